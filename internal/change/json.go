@@ -1,0 +1,42 @@
+package change
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+)
+
+// FlatJSON returns c as one flat JSON object, without its absent fields.
+func (c *Change) FlatJSON() ([]byte, error) {
+	w := jsonWriter{text: []byte{'{'}}
+	if err := errors.Join(c.Visit(&w), w.err); err != nil {
+		return nil, err
+	}
+	return append(w.text, '}'), nil
+}
+
+type jsonWriter struct {
+	text []byte
+	err  error
+}
+
+func (w *jsonWriter) String(key string, value *string) {
+	if *value != "" {
+		writeMember(w, key, *value)
+	}
+}
+
+func (w *jsonWriter) Float(key string, value *float64) { writeMember(w, key, *value) }
+func (w *jsonWriter) Bool(key string, value *bool)     { writeMember(w, key, *value) }
+
+func writeMember[T string | float64 | bool](w *jsonWriter, key string, value T) {
+	text, err := json.Marshal(value)
+	if err != nil {
+		w.err = fmt.Errorf("%s: %w", key, err)
+		return
+	}
+	if len(w.text) > 1 {
+		w.text = append(w.text, ',')
+	}
+	w.text = fmt.Appendf(w.text, "%q:%s", key, text)
+}
