@@ -1,0 +1,86 @@
+# Everything is built with a plain `go build` and without cgo, so that the
+# collectors, cpd and the tests share one build cache and need no C compiler.
+export CGO_ENABLED := 0
+
+# `make test RACE=1` adds the race detector, which does need a C compiler.
+GO_TEST := $(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race,go test)
+
+MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod testbed/go.mod examples/*/go.mod))
+PLATFORMS := linux/arm64 darwin/arm64 windows/amd64
+
+export PATH := $(CURDIR)/bin/tools:$(PATH)
+
+# $(call in_each,DIRECTORIES,COMMAND) stops at the first failure.
+in_each = set -e; for dir in $(1); do echo "$$dir: $(2)"; (cd $$dir && $(2)); done
+
+.DELETE_ON_ERROR:
+.PHONY: build demo test test-integration lint vet generate tidy cross papers bench score clean help FORCE
+
+build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
+
+demo: build ## Find a simulated slowdown with a real collector, and write a report
+	@cd testbed && go run ./cmd/demo
+
+# Go's test cache does not see the binaries that the testbed runs, hence -count=1.
+test: bin/otelcol-cpd ## Run the unit and end-to-end tests (RACE=1 adds the race detector)
+	$(GO_TEST) ./...
+	cd testbed && $(GO_TEST) -count=1 ./...
+
+test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, a load balancer and outside installs (needs git and promtool)
+	cd testbed && go test -tags integration -count=1 -timeout 30m -v $(if $(RUN),-run '$(RUN)') ./integration
+
+lint: bin/tools/golangci-lint ## Run golangci-lint on every module
+	@$(call in_each,$(MODULES),golangci-lint run --allow-serial-runners ./...)
+
+vet: ## Run go vet on every module
+	@$(call in_each,$(MODULES),go vet -tags integration ./...)
+
+generate: bin/tools/mdatagen ## Regenerate what follows from each metadata.yaml
+	go generate ./...
+
+tidy: ## Tidy the go.mod of every module
+	@$(call in_each,$(MODULES),go mod tidy)
+
+cross: ## Check that the components and cpd compile for other platforms
+	@set -e; for platform in $(PLATFORMS); do \
+		echo "go build for $$platform"; GOOS=$${platform%/*} GOARCH=$${platform#*/} go build ./...; \
+	done
+
+papers: ## Repeat the papers' experiments
+	cd testbed && go run ./cmd/papers
+
+bench: ## Measure throughput (CAPTURES= lists captures to measure on)
+	cd testbed && go run ./cmd/bench $(CAPTURES)
+
+score: ## Score detection on the labelled captures in ../shared; fails below the targets
+	cd testbed && go run ./cmd/score
+
+clean: ## Remove everything that was built
+	rm -rf bin
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-18s%s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+# Go knows best whether a binary is stale, so it is always asked.
+bin/cpd: FORCE
+	go build -o $@ ./cmd/cpd
+
+bin/otelcol-cpd bin/otelcol-cpd-full: bin/%: bin/src/%/generated FORCE
+	go build -C $(<D) -o "$(CURDIR)/$@" .
+
+# The builder only writes the sources: it would compile them with -trimpath,
+# which shares nothing with the build cache of the tests.
+bin/src/otelcol-cpd/generated: builder-config.yaml
+bin/src/otelcol-cpd-full/generated: builder-config-full.yaml
+bin/src/otelcol-cpd/generated bin/src/otelcol-cpd-full/generated: go.mod bin/tools/builder
+	@mkdir -p $(@D)
+	bin/tools/builder --skip-compilation --config $(filter %.yaml,$^)
+	@touch $@
+
+bin/tools/builder: tools/builder/go.mod
+bin/tools/mdatagen: tools/gen/go.mod
+bin/tools/golangci-lint: tools/lint/go.mod
+bin/tools/jaeger: tools/jaeger/go.mod
+bin/tools/builder bin/tools/mdatagen bin/tools/golangci-lint bin/tools/jaeger:
+	go build -C $(^D) -o "$(CURDIR)/$@" tool
+	@touch $@
