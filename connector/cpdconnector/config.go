@@ -1,0 +1,30 @@
+package cpdconnector
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Config holds the connector's settings. They concern only its metrics.
+type Config struct {
+	// ActiveFor is how long a change counts as active when no recovery follows
+	// it. A lasting change becomes the new normal, and is never recovered from.
+	ActiveFor time.Duration `mapstructure:"active_for"`
+	// MaxSeries caps the attribute sets of each metric.
+	MaxSeries int `mapstructure:"max_series"`
+
+	_ struct{} // Keeps literals keyed, so that fields can be added.
+}
+
+// Validate reports the settings that are out of range.
+func (c *Config) Validate() error {
+	var problems []error
+	if c.ActiveFor < time.Second {
+		problems = append(problems, fmt.Errorf("active_for is %v: it must be at least 1s", c.ActiveFor))
+	}
+	if c.MaxSeries < 1 {
+		problems = append(problems, fmt.Errorf("max_series is %d: it must be at least 1", c.MaxSeries))
+	}
+	return errors.Join(problems...)
+}

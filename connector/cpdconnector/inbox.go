@@ -1,0 +1,82 @@
+package cpdconnector
+
+import (
+	"hash/maphash"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+	"go.uber.org/zap"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/changespan"
+)
+
+// rememberedChanges is how many change IDs are kept to recognise a repeat.
+const rememberedChanges = 10_000
+
+// An arrival is a change with the place in a batch where it was found.
+type arrival struct {
+	change.Change
+	span     ptrace.Span
+	resource pcommon.Resource
+}
+
+// An inbox picks the changes out of batches of spans, each change once: a
+// batch comes again whenever any exporter of its pipeline refuses it. It is
+// safe for concurrent use.
+type inbox struct {
+	logger *zap.Logger
+	seed   maphash.Seed
+	seen   *lru.Cache[uint64, struct{}] // Keyed by hash, since an ID can be of any length.
+}
+
+func newInbox(logger *zap.Logger) *inbox {
+	seen, _ := lru.New[uint64, struct{}](rememberedChanges) // Only a size below one fails.
+	return &inbox{logger: logger, seed: maphash.MakeSeed(), seen: seen}
+}
+
+// Capabilities says that batches are only read.
+func (*inbox) Capabilities() consumer.Capabilities { return consumer.Capabilities{} }
+
+// take returns the changes in traces that it has not returned before.
+func (in *inbox) take(traces ptrace.Traces) []arrival {
+	var arrivals []arrival
+	var damage error
+	for _, resource := range traces.ResourceSpans().All() {
+		for _, scope := range resource.ScopeSpans().All() {
+			for _, span := range scope.Spans().All() {
+				if !changespan.Is(span) {
+					continue
+				}
+				c, err := changespan.Read(span)
+				if err != nil {
+					damage = err
+				}
+				if in.admit(c.ID) {
+					arrivals = append(arrivals, arrival{c, span, resource.Resource()})
+				}
+			}
+		}
+	}
+	if damage != nil {
+		in.logger.Warn("Left out an attribute of a change span that could not be read", zap.Error(damage))
+	}
+	return arrivals
+}
+
+func (in *inbox) admit(id string) bool {
+	if id == "" {
+		return false
+	}
+	repeat, _ := in.seen.ContainsOrAdd(maphash.String(in.seed, id), struct{}{})
+	return !repeat
+}
+
+// forget lets changes that could not be passed on be taken again.
+func (in *inbox) forget(arrivals []arrival) {
+	for i := range arrivals {
+		in.seen.Remove(maphash.String(in.seed, arrivals[i].ID))
+	}
+}

@@ -1,0 +1,89 @@
+package cpdconnector
+
+import (
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/pmetric"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+const (
+	metricChanges = "cpd.changes"
+	metricActive  = "cpd.changes.active"
+	metricAdvice  = "cpd.advice.share"
+
+	unitChanges = "{change}"
+)
+
+// A ledger keeps the values of the connector's metrics.
+type ledger struct {
+	inForce                *activeSet
+	counts, active, advice table
+}
+
+func newLedger(cfg *Config) *ledger {
+	return &ledger{
+		inForce: newActiveSet(cfg.ActiveFor),
+		counts:  newTable(cfg.MaxSeries),
+		active:  newTable(cfg.MaxSeries),
+		advice:  newTable(cfg.MaxSeries),
+	}
+}
+
+func (l *ledger) record(c *change.Change, now time.Time) {
+	what := labelsOf(c)
+	l.counts.add(what, 1, now)
+	if l.inForce.record(c, now) && len(c.Advice) > 0 {
+		l.advise(labels{service: what.service, signal: what.signal}, c.Advice, now)
+	}
+}
+
+// advise replaces the shares of a group. Shares that do not fit are left out,
+// because a sum over unrelated groups would mean nothing.
+func (l *ledger) advise(group labels, shares []change.Share, now time.Time) {
+	l.advice.zero(func(old labels) bool {
+		old.adviceName = ""
+		return old == group
+	}, now)
+	for _, share := range shares {
+		member := group
+		member.adviceName = labelValue(share.Name)
+		if l.advice.fits(member) {
+			l.advice.add(member, share.Share, now)
+		}
+	}
+}
+
+// write appends the metrics that have any series.
+func (l *ledger) write(metrics pmetric.MetricSlice, now time.Time) {
+	for _, t := range []table{l.counts, l.active, l.advice} {
+		t.expire(now)
+	}
+	l.active.zero(func(labels) bool { return true }, now)
+	for what := range l.inForce.all(now) {
+		l.active.add(what, 1, now)
+	}
+
+	add := func(name, unit, description string) pmetric.Metric {
+		metric := metrics.AppendEmpty()
+		metric.SetName(name)
+		metric.SetUnit(unit)
+		metric.SetDescription(description)
+		return metric
+	}
+	if len(l.counts.points) > 0 {
+		sum := add(metricChanges, unitChanges, "Changes and recoveries detected.").SetEmptySum()
+		sum.SetIsMonotonic(true)
+		sum.SetAggregationTemporality(pmetric.AggregationTemporalityCumulative)
+		l.counts.write(sum.DataPoints(), now)
+	}
+	if len(l.active.points) > 0 {
+		gauge := add(metricActive, unitChanges, "Recent changes that have not been recovered from.").SetEmptyGauge()
+		l.active.write(gauge.DataPoints(), now)
+	}
+	if len(l.advice.points) > 0 {
+		gauge := add(metricAdvice, change.UnitShare, "The share of capacity advised after a change of rate or mix.").SetEmptyGauge()
+		l.advice.write(gauge.DataPoints(), now)
+	}
+}

@@ -1,0 +1,132 @@
+package cpdconnector
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/jonboulle/clockwork"
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/connector"
+	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/pmetric"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+	"go.uber.org/zap"
+
+	"github.com/otel-cpd/otel-cpd/connector/cpdconnector/internal/metadata"
+	"github.com/otel-cpd/otel-cpd/internal/changespan"
+)
+
+const (
+	// reportInterval keeps series fresh in backends that expire silent ones.
+	reportInterval = 15 * time.Second
+
+	keyServiceName = "service.name"
+	keyInstanceID  = "service.instance.id"
+)
+
+// metricsConnector reports its ledger after each change and at a fixed
+// interval. Reports leave from one goroutine, so they stay in order, and a slow
+// or failing metrics pipeline never holds up spans. Values are cumulative, so
+// each report makes up for any that was refused.
+type metricsConnector struct {
+	*inbox
+	clock     clockwork.Clock
+	next      consumer.Metrics
+	collector pcommon.Resource
+
+	mu     sync.Mutex
+	ledger *ledger
+
+	news    chan struct{} // Holds a token while a report is owed.
+	stop    func()        // Nil unless running.
+	running sync.WaitGroup
+}
+
+func newMetricsConnector(set connector.Settings, cfg *Config, clock clockwork.Clock, next consumer.Metrics) *metricsConnector {
+	return &metricsConnector{
+		inbox:     newInbox(set.Logger),
+		clock:     clock,
+		next:      next,
+		collector: set.Resource,
+		ledger:    newLedger(cfg),
+		news:      make(chan struct{}, 1),
+	}
+}
+
+// Start begins reporting.
+func (m *metricsConnector) Start(context.Context, component.Host) error {
+	ctx, stop := context.WithCancel(context.Background())
+	m.stop = stop
+	ticker := m.clock.NewTicker(reportInterval)
+	m.running.Go(func() {
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-ticker.Chan():
+			case <-m.news:
+			}
+			m.report(ctx)
+		}
+	})
+	return nil
+}
+
+// Shutdown sends a last report. The Collector stops a connector before the
+// pipelines that it feeds.
+func (m *metricsConnector) Shutdown(ctx context.Context) error {
+	if m.stop == nil {
+		return nil
+	}
+	m.stop()
+	m.stop = nil
+	m.running.Wait()
+	m.report(ctx)
+	return nil
+}
+
+// ConsumeTraces never fails.
+func (m *metricsConnector) ConsumeTraces(_ context.Context, traces ptrace.Traces) error {
+	arrivals := m.take(traces)
+	if len(arrivals) == 0 {
+		return nil
+	}
+	m.mu.Lock()
+	now := m.clock.Now()
+	for i := range arrivals {
+		m.ledger.record(&arrivals[i].Change, now)
+	}
+	m.mu.Unlock()
+	select {
+	case m.news <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+func (m *metricsConnector) report(ctx context.Context) {
+	metrics := pmetric.NewMetrics()
+	resource := metrics.ResourceMetrics().AppendEmpty()
+	attributes := resource.Resource().Attributes()
+	attributes.PutStr(keyServiceName, changespan.ServiceName)
+	// Without this, the series of several collectors would overwrite each other.
+	if id, ok := m.collector.Attributes().Get(keyInstanceID); ok {
+		attributes.PutStr(keyInstanceID, id.AsString())
+	}
+	scope := resource.ScopeMetrics().AppendEmpty()
+	scope.Scope().SetName(metadata.ScopeName)
+
+	m.mu.Lock()
+	m.ledger.write(scope.Metrics(), m.clock.Now())
+	m.mu.Unlock()
+
+	if scope.Metrics().Len() == 0 {
+		return
+	}
+	if err := m.next.ConsumeMetrics(ctx, metrics); err != nil {
+		m.logger.Warn("The metrics pipeline refused a report; the next one makes up for it", zap.Error(err))
+	}
+}
