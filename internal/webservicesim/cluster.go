@@ -1,7 +1,9 @@
 package webservicesim
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -17,9 +19,8 @@ const (
 	serverDelay = 400 * time.Microsecond
 	vmDelay     = 800 * time.Microsecond
 
-	// The paper leaves these two open.
+	// clusterPhase is the time between changes, which the paper leaves open.
 	clusterPhase = 100 * time.Second
-	clusterRate  = 4.0 // requests a second to each service
 )
 
 // cluster is two servers with two virtual machines each. A virtual machine
@@ -28,7 +29,7 @@ type cluster struct {
 	w         *world
 	scheduler *process
 	firstVM   *machine
-	streams   []*arrivals
+	services  []*classifier
 }
 
 // classifier is one of the four Web services.
@@ -36,6 +37,8 @@ type classifier struct {
 	operation string
 	work      triangular
 	instances []instance
+	baseRate  float64 // requests a second
+	arrivals  *arrivals
 }
 
 type instance struct {
@@ -48,22 +51,25 @@ func newCluster(w *world) *cluster {
 	vms := []*machine{w.machine(1, 6), w.machine(1, 2), w.machine(1, 4), w.machine(1, 4)}
 	c := &cluster{w: w, scheduler: w.process(Scheduler, "gateway"), firstVM: vms[0]}
 	// The paper's "average" times are read as modes: no triangular
-	// distribution with these bounds has them as means.
+	// distribution with these bounds has them as means. The paper gives no
+	// rates; six times these keep the processors 90% busy.
 	for _, s := range []struct {
 		name string
 		work triangular
 		vms  []int
+		rate float64
 	}{
-		{"multilayer-perceptron", triangular{51, 88, 672}, []int{0, 2}},
-		{"logistic-regression", triangular{28, 45, 214}, []int{0, 2}},
-		{"j48", triangular{5, 11, 183}, []int{1, 3}},
-		{"naive-bayes", triangular{6, 10, 53}, []int{3}},
+		{"multilayer-perceptron", triangular{51, 88, 672}, []int{0, 2}, 2},
+		{"logistic-regression", triangular{28, 45, 214}, []int{0, 2}, 10},
+		{"j48", triangular{5, 11, 183}, []int{1, 3}, 10},
+		{"naive-bayes", triangular{6, 10, 53}, []int{3}, 10},
 	} {
-		service := &classifier{operation: "POST /" + s.name, work: s.work}
+		service := &classifier{operation: "POST /" + s.name, work: s.work, baseRate: s.rate}
 		for _, i := range s.vms {
 			service.instances = append(service.instances, instance{w.process(s.name, hosts[i]), vms[i]})
 		}
-		c.streams = append(c.streams, w.poisson(clusterRate, func() { c.request(service) }))
+		service.arrivals = w.poisson(s.rate, func() { c.request(service) })
+		c.services = append(c.services, service)
 	}
 	return c
 }
@@ -73,7 +79,7 @@ func newCluster(w *world) *cluster {
 func (c *cluster) request(service *classifier) {
 	root := c.scheduler.start("POST /models", ptrace.SpanKindServer, nil)
 	client := c.scheduler.start(service.operation, ptrace.SpanKindClient, root)
-	to := c.schedule(service.instances)
+	to := service.schedule()
 	c.w.after(serverDelay, func() {
 		server := to.process.start(service.operation, ptrace.SpanKindServer, client)
 		c.w.after(vmDelay, func() {
@@ -86,16 +92,12 @@ func (c *cluster) request(service *classifier) {
 	})
 }
 
-// schedule picks the instance whose virtual machine has the fewest requests,
-// and the first of equals. It does not know of failed processors.
-func (*cluster) schedule(instances []instance) instance {
-	best := instances[0]
-	for _, in := range instances[1:] {
-		if in.vm.load() < best.vm.load() {
-			best = in
-		}
-	}
-	return best
+// schedule picks the instance that would have the fewest requests for each
+// working processor, and the first of equals. The paper says only that its
+// scheduling is smart enough to make up for failed processors.
+func (c *classifier) schedule() instance {
+	pressure := func(in instance) float64 { return float64(in.vm.load()+1) / in.vm.speed }
+	return slices.MinFunc(c.instances, func(a, b instance) int { return cmp.Compare(pressure(a), pressure(b)) })
 }
 
 func buildSteady(w *world) { newCluster(w) }
@@ -104,14 +106,13 @@ func buildSurges(factor float64) func(*world) {
 	return func(w *world) {
 		c := newCluster(w)
 		for i := range 5 {
-			rate, verb := clusterRate*factor, "rises"
+			load, verb := factor, "rises"
 			if i%2 == 1 {
-				rate, verb = clusterRate, "falls"
+				load, verb = 1, "falls"
 			}
-			description := fmt.Sprintf("load %s to %g requests a second", verb, rate*float64(len(c.streams)))
-			w.change(time.Duration(i+1)*clusterPhase, "", description, func() {
-				for _, s := range c.streams {
-					s.setRate(rate)
+			w.change(time.Duration(i+1)*clusterPhase, "", fmt.Sprintf("load %s %g-fold", verb, factor), func() {
+				for _, s := range c.services {
+					s.arrivals.setRate(load * s.baseRate)
 				}
 			})
 		}
