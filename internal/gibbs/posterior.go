@@ -63,3 +63,15 @@ func (p Posterior) Interval(mass float64) (low, high int) {
 	}
 	return low, high
 }
+
+// Inside returns the posterior given that there is a change: both ends, which
+// mean "no change", lose their mass. It needs three or more elements.
+func (p Posterior) Inside() Posterior {
+	logWeights := make([]float64, len(p)-2)
+	for i := range logWeights {
+		logWeights[i] = math.Log(p[i+1])
+	}
+	inside := make(Posterior, len(p))
+	copy(inside[1:], NewPosterior(logWeights))
+	return inside
+}

@@ -1,49 +1,197 @@
 // Package published runs the published change-point methods over streams of
 // requests.
+//
+// Spans are summed by interval of their end time. Each closed interval is one
+// observation in the window of every series that it concerns, and the method
+// tests each window as it moves.
 package published
 
 import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-func Names() []string {
-	return []string{"bic", "bhattacharyya", "kullback_leibler", "lin_wong", "modified_lin_wong", "gibbs", "mean_difference"}
-}
+// maxWeight is the most requests that one span can stand for: the reciprocal of
+// the least probability in OpenTelemetry's sampling.
+const maxWeight = 1 << 56
 
-func Signals(name string) []change.Signal {
-	switch name {
-	case "bhattacharyya", "kullback_leibler":
-		return change.Signals()
-	case "mean_difference":
-		return []change.Signal{change.Rate}
-	}
-	return []change.Signal{change.Latency, change.Errors, change.Mix, change.Flow}
-}
-
+// Observation is one measured span.
 type Observation struct {
 	Subject  change.Subject
 	End      time.Time
 	Duration time.Duration
 	Failed   bool
-	Weight   float64
+	// Weight is the number of requests that the span stands for under sampling.
+	// Anything below 1 counts as 1.
+	Weight float64
 }
 
+// Transition says that a request (From) made a call (To), which failed or not.
 type Transition struct {
 	From, To change.Subject
 	End      time.Time
 	Failed   bool
 }
 
-type Detector struct{}
+// Detector runs one method. It is not safe for concurrent use.
+type Detector struct {
+	interval time.Duration
+	table    table
+	pending  pending
+	// next is the first interval that is still open.
+	next int64
+	// sampler is nil unless Start has moved sampling to the background.
+	sampler *sampler
+}
 
-func New(string, []change.Signal, Settings) (*Detector, error) { return &Detector{}, nil }
-func (*Detector) Observe(Observation)                          {}
-func (*Detector) Transit(Transition)                           {}
-func (*Detector) Advance(time.Time) []change.Change            { return nil }
-func (*Detector) Skip(time.Time)                               {}
-func (*Detector) Forget(change.Subject)                        {}
-func (*Detector) Judged() int                                  { return 0 }
-func (*Detector) Start()                                       {}
-func (*Detector) Close() []change.Change                       { return nil }
+// New returns the named method, watching the given signals or, if there are
+// none, all that it can.
+func New(name string, signals []change.Signal, s Settings) (*Detector, error) {
+	m, ok := findMethod(name)
+	if !ok {
+		return nil, fmt.Errorf("detector %q is unknown: the published ones are %s", name, strings.Join(Names(), ", "))
+	}
+	if err := s.check(); err != nil {
+		return nil, err
+	}
+	allowed := Signals(name)
+	if len(signals) == 0 {
+		signals = allowed
+	}
+	rules := map[change.Signal]*rule{}
+	for _, signal := range signals {
+		if !slices.Contains(allowed, signal) {
+			return nil, fmt.Errorf("detector %q cannot watch signal %q: it watches %v", name, signal, allowed)
+		}
+		rules[signal] = newRule(m, signal, s)
+	}
+	return &Detector{interval: cmp.Or(s.Interval, defaultInterval), table: newTable(rules), pending: pending{}, next: math.MinInt64}, nil
+}
+
+// Observe records a span. Spans may come out of order, but one that ends before
+// the last Advance is ignored.
+func (d *Detector) Observe(o Observation) {
+	index := d.index(o.End)
+	if index < d.next {
+		return
+	}
+	c := d.pending.cell(index, d.table.operation(o.Subject))
+	if c == nil {
+		return
+	}
+	t := tally{spans: 1, weight: 1}
+	if o.Weight > 1 {
+		t.weight = min(o.Weight, maxWeight)
+	}
+	if o.Failed {
+		t.failed = t.weight
+	}
+	t.busy = t.weight * millis(max(o.Duration, 0))
+	c.add(t)
+}
+
+// Transit records a call. It is ignored until a span of From has been observed.
+func (d *Detector) Transit(t Transition) {
+	op, index := d.table.operations[t.From], d.index(t.End)
+	if op == nil || op.flow.rule == nil || index < d.next {
+		return
+	}
+	if c := d.pending.cell(index, op); c != nil {
+		c.addCall(callOutcome(t))
+	}
+}
+
+// Advance says that every span that ends before complete has arrived, and
+// returns the changes found, in order of time.
+func (d *Detector) Advance(complete time.Time) []change.Change {
+	var found []finding
+	end := d.index(complete)
+	for _, index := range d.pending.before(end) {
+		found = append(found, d.closeEmpty(index)...)
+		found = append(found, d.table.closeInterval(index, d.pending[index].cells)...)
+		delete(d.pending, index)
+		d.next = index + 1
+	}
+	found = append(found, d.closeEmpty(end)...)
+
+	var changes []change.Change
+	if d.sampler != nil {
+		changes = d.sampler.collect(changes)
+	}
+	for _, f := range found {
+		job := samplerJob{rule: d.table.rules[f.change.Signal], finding: f}
+		switch {
+		case f.chain == nil:
+			changes = append(changes, f.change)
+		case d.sampler == nil:
+			changes = append(changes, job.run())
+		case !d.sampler.submit(job):
+			changes = append(changes, f.change)
+		}
+	}
+	return sortChanges(changes)
+}
+
+// closeEmpty closes the intervals before end, which had no spans. Only rates
+// notice them, and no longer once a restart is over and their windows are empty.
+func (d *Detector) closeEmpty(end int64) []finding {
+	var found []finding
+	if d.next != math.MinInt64 {
+		for index := d.next; index < min(end, d.next+2*int64(d.table.memory(change.Rate))); index++ {
+			found = append(found, d.table.closeInterval(index, nil)...)
+		}
+	}
+	d.next = max(d.next, end)
+	return found
+}
+
+// Skip says that nothing was observed until to, so that the gap does not count
+// as intervals with no requests. Open intervals before it are dropped. If to is
+// before the last Advance, the clock was reset and every series starts afresh.
+func (d *Detector) Skip(to time.Time) {
+	if d.index(to)+1 < d.next {
+		d.table, d.pending, d.next = newTable(d.table.rules), pending{}, math.MinInt64
+	}
+	// An interval that is under way would be partial.
+	d.next = max(d.next, d.index(to.Add(-1))+1)
+	for _, index := range d.pending.before(d.next) {
+		delete(d.pending, index)
+	}
+}
+
+// Forget drops a subject's state.
+func (d *Detector) Forget(s change.Subject) { d.table.forget(s) }
+
+// Judged returns the number of series that have filled a window.
+func (d *Detector) Judged() int { return d.table.judged() }
+
+// Start moves Gibbs sampling to the background, so that a change may come out of
+// a later Advance or of Close. Without it all is synchronous and deterministic.
+func (d *Detector) Start() {
+	for _, r := range d.table.rules {
+		if r.method.chain && d.sampler == nil {
+			d.sampler = newSampler()
+			d.sampler.start()
+		}
+	}
+}
+
+// Close stops the background work and returns the changes that it held. It may
+// be called twice, or without Start.
+func (d *Detector) Close() []change.Change {
+	if d.sampler == nil {
+		return nil
+	}
+	changes := d.sampler.close()
+	d.sampler = nil
+	return sortChanges(changes)
+}
+
+// index returns the number of the interval that holds t.
+func (d *Detector) index(t time.Time) int64 { return t.UnixNano() / int64(d.interval) }
