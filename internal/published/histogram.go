@@ -14,22 +14,6 @@ import (
 // moves by its own length.
 const chainTests = 10
 
-// finding is a change with what is needed to finish its report.
-type finding struct {
-	change change.Change
-	// since is the first interval after the change.
-	since int64
-	// chain is set if the sampler is to estimate the time again.
-	chain *chainData
-}
-
-// describer knows what a histogram's categories mean.
-type describer interface {
-	// describe fills in the size of the change between two runs of steps, and
-	// reports whether it is large enough to matter.
-	describe(c *change.Change, before, after []step) bool
-}
-
 // test applies the method to a full window of histograms.
 func (w *window) test(d describer) []finding {
 	if w.rule.method.chain {
@@ -48,7 +32,6 @@ func (w *window) test(d describer) []finding {
 		return nil
 	}
 	w.restart(tau)
-	f.chain = nil
 	return []finding{f}
 }
 
@@ -109,15 +92,18 @@ func (w *window) examine(steps []step, categories []int, score float64, d descri
 	if err != nil {
 		return finding{}, 0, false
 	}
-	data.indices = indices(steps)
-	f, tau = r.newFinding(data.indices, result.Tau, score)
-	f.chain = data
+	tau = result.Tau.Inside().Mode()
+	if !r.admits(d, steps[:tau], steps[tau:], result.LogBayesFactor) {
+		return finding{}, 0, false
+	}
+	f = r.newFinding(d, steps, result.Tau, score)
+	if r.method.chain {
+		data.indices, f.chain = indices(steps), data
+	}
 	if r.method.divergence == nil {
 		f.change.Evidence = bic.Evidence(score)
 	}
-	matters := d.describe(&f.change, steps[:tau], steps[tau:])
-	f.change.Direction = direction(&f.change)
-	return f, tau, !r.guarded || matters && r.standsOut(result.LogBayesFactor, tau, len(steps))
+	return f, tau, true
 }
 
 // model returns the one row of a Markov chain that a series watches. Rows are

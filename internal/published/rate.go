@@ -10,20 +10,12 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
 
-// runGap is the part of L for which the measure must stay under the threshold
-// before it counts as a new change again.
-const runGap = 10
-
 // rateSeries watches a service's requests per interval as a Poisson stream
 // (Tomczak 2012).
 type rateSeries struct {
 	window
 	// begun is false until the first interval, which may be partial, has passed.
 	begun bool
-	// run is the number of steps under the threshold that would end the current
-	// run of steps over it. The paper flags every step of a run; here a run is one
-	// change.
-	run int
 }
 
 func (s *rateSeries) add(index int64, requests float64) []finding {
@@ -39,15 +31,6 @@ func (s *rateSeries) add(index int64, requests float64) []finding {
 	mean := func(sum []float64) float64 { return max(sum[0], pseudoCount) / float64(r.older) }
 	score := r.method.poisson(mean(s.older), mean(s.newer))
 	if score <= r.threshold {
-		s.run = max(s.run-1, 0)
-		return nil
-	}
-	if r.guarded {
-		return s.examine(score)
-	}
-	continues := s.run > 0
-	s.run = max(r.older/runGap, 1)
-	if continues {
 		return nil
 	}
 	return s.examine(score)
@@ -62,17 +45,26 @@ func (s *rateSeries) examine(score float64) []finding {
 	}
 	tau := gibbs.NewPosterior(poissonLogWeights(counts, 1)).Inside().Mode()
 	logWeights := poissonLogWeights(counts, poissonDispersion(counts[:tau], counts[tau:]))
-	f, tau := r.newFinding(indices(s.steps), gibbs.NewPosterior(logWeights), score)
-	c := &f.change
-	c.Before, c.After = stat.Mean(counts[:tau], nil)/r.interval.Seconds(), stat.Mean(counts[tau:], nil)/r.interval.Seconds()
-	c.Unit, c.Direction = change.UnitPerSecond, direction(c)
+	posterior := gibbs.NewPosterior(logWeights)
+	tau = posterior.Inside().Mode()
+	if !r.admits(s, s.steps[:tau], s.steps[tau:], gibbs.LogBayesFactor(logWeights)) {
+		return nil
+	}
+	// The paper flags every step over the threshold. Here both windows restart, so
+	// that a change is reported once; the guard has made sure of where it lies.
+	s.wait = r.size()
 	if r.guarded {
-		if !differByRatio(c.Before, c.After) || !r.standsOut(gibbs.LogBayesFactor(logWeights), tau, len(counts)) {
-			return nil
-		}
 		s.restart(tau)
 	}
-	return []finding{f}
+	return []finding{r.newFinding(s, s.steps, posterior, score)}
+}
+
+func (s *rateSeries) describe(c *change.Change, before, after []step) bool {
+	rate := func(steps []step) float64 {
+		return sumCounts(steps, 1)[0] / float64(len(steps)) / s.rule.interval.Seconds()
+	}
+	c.Before, c.After, c.Unit = rate(before), rate(after), change.UnitPerSecond
+	return differByRatio(c.Before, c.After)
 }
 
 // poissonLogWeights returns the exact log posterior of τ, up to a constant, for

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/otel-cpd/otel-cpd/internal/bic"
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
@@ -12,31 +11,29 @@ import (
 // credibleMass is the probability between TimeLow and TimeHigh.
 const credibleMass = 0.95
 
-// The guard, which applies when the user sets no threshold.
-const (
-	minRatio     = 1.5  // of latencies and rates
-	minLatency   = 1.0  // in milliseconds
-	minErrorRate = 0.01 // as a difference
-	minShare     = 0.1  // as a difference, for mix and flow
-	minSteps     = 5    // on each side of the change
-)
-
-// standsOut reports whether a change at step tau of n has lasted, and has the
-// evidence that the guard asks of the exact posterior.
-func (r *rule) standsOut(logBayesFactor float64, tau, n int) bool {
-	need := bic.Decisive
-	if r.signal != change.Latency {
-		need *= 2 // Their dispersion is only an estimate.
-	}
-	return logBayesFactor > need && min(tau, n-tau) >= min(minSteps, r.older)
+// finding is a change with what is needed to finish its report.
+type finding struct {
+	change change.Change
+	// since is the first interval after the change.
+	since int64
+	// chain is set if the sampler is to estimate the time again.
+	chain *chainData
 }
 
-// newFinding starts the report of a change among the given intervals.
-func (r *rule) newFinding(indices []int64, posterior gibbs.Posterior, score float64) (f finding, tau int) {
-	f.change = change.Change{Signal: r.signal, Detector: r.method.name, Score: score}
-	tau = r.setTimes(&f.change, indices, posterior)
-	f.since = indices[tau]
-	return f, tau
+// describer knows what a series' steps mean.
+type describer interface {
+	// describe fills in the size of the change between two runs of steps, and
+	// reports whether it is large enough to matter.
+	describe(c *change.Change, before, after []step) bool
+}
+
+// newFinding reports the change in steps whose τ has the given posterior.
+func (r *rule) newFinding(d describer, steps []step, posterior gibbs.Posterior, score float64) finding {
+	c := change.Change{Signal: r.signal, Detector: r.method.name, Score: score}
+	tau := r.setTimes(&c, indices(steps), posterior)
+	d.describe(&c, steps[:tau], steps[tau:])
+	c.Direction = direction(&c)
+	return finding{change: c, since: steps[tau].index}
 }
 
 // setTimes dates c at the most probable τ, which it returns. The change may have
@@ -68,8 +65,6 @@ func direction(c *change.Change) change.Direction {
 		return change.Down
 	}
 }
-
-func differByRatio(a, b float64) bool { return max(a, b) >= minRatio*min(a, b) }
 
 // sortChanges gives changes an order that does not depend on that of a map.
 func sortChanges(changes []change.Change) []change.Change {

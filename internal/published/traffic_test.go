@@ -1,0 +1,103 @@
+package published
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+var epoch = time.Date(2024, 5, 1, 12, 0, 0, 0, time.UTC)
+
+func at(seconds float64) time.Time { return epoch.Add(time.Duration(seconds * float64(time.Second))) }
+
+func request(service, operation string) change.Subject {
+	return change.Subject{Service: change.Service{Name: service}, Operation: operation, Kind: change.Request}
+}
+
+func call(service, operation string) change.Subject {
+	return change.Subject{Service: change.Service{Name: service}, Operation: operation, Kind: change.Call}
+}
+
+// stream is Poisson traffic with log-normal latency.
+type stream struct {
+	subject change.Subject
+	rate    float64 // spans a second
+	millis  float64 // the median
+	errors  float64
+	weight  float64
+	// Each request calls "SELECT" with the chance calls, and the call fails with
+	// the chance callErrors.
+	calls, callErrors float64
+}
+
+var steady = stream{subject: request("cart", "GET /items"), rate: 20, millis: 40, errors: 0.002, calls: 0.5}
+
+func (s stream) with(edit func(*stream)) stream {
+	edit(&s)
+	return s
+}
+
+// rig feeds a detector, a second at a time.
+type rig struct {
+	*Detector
+	rng     *rand.Rand
+	now     float64
+	changes []change.Change
+}
+
+func newRig(t testing.TB, name string, s Settings, seed uint64, signals ...change.Signal) *rig {
+	t.Helper()
+	d, err := New(name, signals, s)
+	require.NoError(t, err)
+	return &rig{Detector: d, rng: rand.New(rand.NewPCG(seed, 1))}
+}
+
+func (r *rig) play(seconds int, streams ...stream) {
+	for range seconds {
+		for _, s := range streams {
+			for offset := r.rng.ExpFloat64() / s.rate; offset < 1; offset += r.rng.ExpFloat64() / s.rate {
+				r.send(s, at(r.now+offset))
+			}
+		}
+		r.advance(1)
+	}
+}
+
+func (r *rig) send(s stream, end time.Time) {
+	duration := time.Duration(s.millis * math.Exp(0.4*r.rng.NormFloat64()) * float64(time.Millisecond))
+	r.Observe(Observation{Subject: s.subject, End: end, Duration: duration, Failed: r.rng.Float64() < s.errors, Weight: s.weight})
+	if r.rng.Float64() < s.calls {
+		r.Transit(Transition{From: s.subject, To: call(s.subject.Service.Name, "SELECT"), End: end, Failed: r.rng.Float64() < s.callErrors})
+	}
+}
+
+// exactly sends n spans of the same duration in each of the coming seconds.
+func (r *rig) exactly(seconds, n int, duration time.Duration) {
+	for range seconds {
+		for range n {
+			r.Observe(Observation{Subject: steady.subject, End: at(r.now + 0.5), Duration: duration})
+		}
+		r.advance(1)
+	}
+}
+
+// advance moves the clock, and stamps the changes as the engine would.
+func (r *rig) advance(seconds float64) {
+	r.now += seconds
+	for _, c := range r.Advance(at(r.now)) {
+		c.DetectedTime = at(r.now)
+		r.changes = append(r.changes, c)
+	}
+}
+
+// only returns the single change found.
+func (r *rig) only(t *testing.T) change.Change {
+	t.Helper()
+	require.Len(t, r.changes, 1)
+	return r.changes[0]
+}
