@@ -14,6 +14,7 @@ const (
 	maxPublishedWindow   = 1000
 	minPublishedInterval = 10 * time.Millisecond
 	maxPublishedInterval = time.Hour
+	minLatencyEdge       = time.Microsecond
 	maxLatencyEdges      = 63
 	minPriorWeight       = 0.001
 	maxPriorWeight       = 1e6
@@ -76,8 +77,12 @@ func (c *PublishedConfig) validateBins() error {
 	}
 	var previous time.Duration
 	for _, edge := range c.LatencyBins {
+		if edge < minLatencyEdge {
+			// A bare number is read as nanoseconds.
+			return fmt.Errorf("latency_bins holds %v: each edge must be at least %v, and have a unit as in 50ms", edge, minLatencyEdge)
+		}
 		if edge <= previous {
-			return fmt.Errorf("latency_bins is %v: the edges must be positive and rising", c.LatencyBins)
+			return fmt.Errorf("latency_bins is %v: the edges must be rising", c.LatencyBins)
 		}
 		previous = edge
 	}
