@@ -1,0 +1,276 @@
+package adaptive
+
+import (
+	"math"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/gibbs"
+)
+
+const (
+	// Bucket is the time step of the counts behind rate, mix and flow.
+	Bucket = 5 * time.Second
+
+	// counterBuckets is how many buckets a counter can have under test.
+	counterBuckets = 48
+	countMemory    = 5 * time.Minute
+	// countWander is the wander of a count that is not known yet, and
+	// leastCountWander what any is allowed.
+	countWander      = 0.3
+	leastCountWander = 0.04
+)
+
+// counted is a number of events in some exposure: requests in a time, requests
+// for one operation among all, or calls per request.
+type counted struct {
+	Events   float32 `json:"events"`
+	Exposure float32 `json:"exposure"`
+}
+
+func (c counted) plus(d counted) counted {
+	return counted{c.Events + d.Events, c.Exposure + d.Exposure}
+}
+
+func (c counted) ratio() float64 {
+	if c.Exposure == 0 {
+		return 0
+	}
+	return float64(c.Events / c.Exposure)
+}
+
+// counter tests whether events per exposure changed. Its model is Poisson's
+// (Tomczak 2012), widened by the dispersion and the wander that it learns.
+type counter struct {
+	level
+	learned int // buckets in the baseline, counted up to counterBuckets
+	block   struct {
+		counted
+		buckets int
+	}
+	lastResidual float32
+	up, down     float32 // screens, in the manner of cusum
+
+	head, size int
+	recent     [counterBuckets]counted // under test, a ring
+}
+
+// level is what a counter has learned.
+type level struct {
+	Base counted `json:"base"`
+	// Dispersion is the variance of a count over its mean, measured on Pairs of
+	// neighbouring buckets.
+	Dispersion float32 `json:"dispersion"`
+	Pairs      float32 `json:"pairs"`
+	Noise      noise   `json:"noise"`
+}
+
+// fewestBuckets is how many buckets a first baseline needs.
+const fewestBuckets = 4
+
+func (c *counter) ready() bool { return c.learned >= fewestBuckets && c.Base.Exposure > 0 }
+
+// back returns the bucket n places before the newest.
+func (c *counter) back(n int) counted { return c.recent[(c.head+c.size-1-n)%counterBuckets] }
+
+// last returns the total of the latest buckets.
+func (c *counter) last(buckets int) (total counted) {
+	for n := range min(buckets, c.size) {
+		total = total.plus(c.back(n))
+	}
+	return total
+}
+
+func (c *counter) dispersion() float64 { return max(float64(c.Dispersion), 1) }
+
+// add takes the next bucket. One with no exposure was not observed. burst is how
+// many buckets a change has to last.
+func (c *counter) add(bucket counted, burst int) {
+	// A busy counter tests a short past, so that its baseline follows the day.
+	const enoughEvents = 60
+	tested := counterBuckets - 1
+	if expected := c.Base.ratio() * float64(bucket.Exposure); expected*counterBuckets > enoughEvents {
+		tested = min(tested, max(2*burst, int(enoughEvents/expected)))
+	}
+	if c.learned < counterBuckets {
+		tested = min(tested, max(c.learned, burst))
+	}
+	for c.size > tested || (c.size > 0 && !c.ready()) {
+		c.learn(c.recent[c.head])
+		c.head, c.size = (c.head+1)%counterBuckets, c.size-1
+	}
+	c.recent[(c.head+c.size)%counterBuckets] = bucket
+	c.size++
+
+	if c.ready() {
+		// These are the Poisson log likelihood ratios of a factor of 1.25 either way.
+		expected, events := float32(c.Base.ratio())*bucket.Exposure, bucket.Events
+		scale := float32(1 / c.dispersion())
+		c.up = min(max(c.up+scale*(0.223*events-0.25*expected), 0), screenCeiling)
+		c.down = min(max(c.down+scale*(0.2*expected-0.223*events), 0), screenCeiling)
+	}
+}
+
+func (c *counter) learn(bucket counted) {
+	if bucket.Exposure == 0 {
+		return
+	}
+	if c.Base.Events > 0 {
+		c.learnNoise(bucket)
+	}
+	const fewestEvents = 200
+	if c.Base.Events > fewestEvents || c.Base.Events == 0 {
+		const fade = float32(1 - float64(Bucket)/float64(countMemory))
+		c.Base = counted{c.Base.Events * fade, c.Base.Exposure * fade}
+	}
+	c.Base = c.Base.plus(bucket)
+	c.learned = min(c.learned+1, counterBuckets)
+}
+
+func (c *counter) learnNoise(bucket counted) {
+	ratio := c.Base.ratio()
+	expected := ratio * float64(bucket.Exposure)
+	// Differences between neighbours leave out the slow part of the noise.
+	residual := float32((float64(bucket.Events) - expected) / math.Sqrt(expected))
+	step := residual - c.lastResidual
+	c.lastResidual, c.Pairs = residual, min(c.Pairs+1, noiseMemory)
+	c.Dispersion += (min(step*step/2, 25*float32(c.dispersion())) - c.Dispersion) / c.Pairs
+
+	b := &c.block
+	b.counted, b.buckets = b.plus(bucket), b.buckets+1
+	if expected := ratio * float64(b.Exposure); b.buckets >= 2 && expected >= blockSamples*c.dispersion()/2 {
+		sampling := c.dispersion() * (1/expected + 1/float64(c.Base.Events))
+		c.Noise.learn(math.Log((float64(b.Events)+0.5)/(expected+0.5)), sampling, countWander)
+		b.counted, b.buckets = counted{}, 0
+	}
+}
+
+// usual returns the baseline's ratio, moved to one side by its standard error.
+func (c *counter) usual(side side) float64 {
+	events := float64(c.Base.Events)
+	margin := math.Sqrt(c.dispersion() * (events + 1))
+	return max(events+float64(side)*margin, events/2) / float64(c.Base.Exposure)
+}
+
+// swing is a change in a counter, in its latest buckets.
+type swing struct {
+	side  side
+	score float64
+	// buckets lie wholly after the change. The onset is measured from the end of
+	// the newest, so it is negative.
+	buckets       int
+	onset         Onset
+	before, after float64
+}
+
+// test looks for a change by at least the factor ratio that has lasted for burst
+// buckets: each bucket can give only its share of the evidence.
+func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
+	found := swing{side: rise, before: c.Base.ratio()}
+	if c.down > c.up {
+		found.side = fall
+	}
+	if !c.ready() || (max(c.up, c.down) < screenAlert/2.0) {
+		return found, false
+	}
+	usual, dispersion := c.usual(found.side), c.dispersion()
+	limit := j.Evidence / (float64(burst) - 0.5)
+	for length := c.size; length >= burst; length = shorter(length) {
+		total := c.last(length)
+		after := total.ratio()
+		if total.Exposure == 0 || !differ(found.before, after, found.side, ratio) {
+			continue
+		}
+		blocks := min(float64(length)/2, usual*float64(total.Exposure)/(blockSamples*dispersion/2))
+		wander := max(math.Sqrt(c.Noise.variance(blocks, countWander)), leastCountWander)
+		score, _ := leastEvidence(wander, func(wandered float64) (evidence float64) {
+			null := usual * math.Exp(float64(found.side)*wandered)
+			if (after-null)*float64(found.side) <= 0 {
+				return 0
+			}
+			perEvent := math.Log(max(after/null, 1e-3))
+			for n := range length {
+				b := c.back(n)
+				evidence += min((float64(b.Events)*perEvent-(after-null)*float64(b.Exposure))/dispersion, limit)
+			}
+			return evidence
+		})
+		found.score = max(found.score, score)
+	}
+	if found.score < j.Evidence {
+		return found, false
+	}
+	c.locate(j, &found)
+	return found, differ(found.before, found.after, found.side, ratio) && found.buckets >= burst-1
+}
+
+func differ(before, after float64, side side, ratio float64) bool {
+	if side == rise {
+		return after > before*ratio
+	}
+	return after*ratio < before
+}
+
+// locate finds the bucket in which a swing began from the posterior of the change
+// point, and the moment within it from how far that bucket's count had moved.
+func (c *counter) locate(j *Judge, s *swing) {
+	weights := append(j.costs[:0], make([]float64, c.size)...)
+	j.costs = weights
+	before := max(s.before, 0.5/float64(c.Base.Exposure))
+	var total counted
+	for n := range c.size {
+		total = total.plus(c.back(n))
+		events, exposure := float64(total.Events), float64(total.Exposure)
+		if exposure == 0 || (total.ratio()-before)*float64(s.side) <= 0 {
+			weights[n] = math.Inf(-1)
+			continue
+		}
+		weights[n] = (xLogX(events) - events*math.Log(before*exposure) - events + before*exposure) / c.dispersion()
+	}
+	posterior := gibbs.NewPosterior(weights)
+	buckets := posterior.Mode() + 1
+	s.buckets = max(buckets-1, 1)
+	s.after = c.last(s.buckets).ratio()
+
+	moved := func(n int) float64 {
+		if n >= c.size || c.back(n).Exposure == 0 || s.after == s.before {
+			return 0
+		}
+		return min(max((c.back(n).ratio()-s.before)/(s.after-s.before), 0), 1)
+	}
+	at := -time.Duration((float64(buckets-1) + moved(buckets-1) + moved(buckets)) * float64(Bucket))
+	fewest, most := posterior.Interval(0.95)
+	s.onset = Onset{
+		At:   at,
+		Low:  min(-time.Duration(most+1)*Bucket, at) - Bucket/2,
+		High: min(max(-time.Duration(fewest+1)*Bucket, at)+Bucket/2, 0),
+	}
+}
+
+// moved returns the side to which the latest buckets clearly differ, or 0. It is
+// a lower bar than test's, for sorting out a change that is known to be there.
+func (c *counter) moved(buckets int) side {
+	total := c.last(buckets)
+	if !c.ready() || total.Exposure == 0 {
+		return 0
+	}
+	expected, events := c.Base.ratio()*float64(total.Exposure), float64(total.Events)
+	// Square roots of Poisson counts have a variance of a quarter.
+	z := 2 * (math.Sqrt(events) - math.Sqrt(expected)) / math.Sqrt(c.dispersion()*(1+float64(total.Exposure/c.Base.Exposure)))
+	wander := math.Sqrt(c.Noise.variance(float64(buckets)/2, 0))
+	for _, side := range [...]side{rise, fall} {
+		if z*float64(side) > 3 && differ(expected, events, side, max(1.25, math.Exp(2*wander))) {
+			return side
+		}
+	}
+	return 0
+}
+
+// rebase makes the latest buckets the baseline. What was learned of the noise
+// stays.
+func (c *counter) rebase(buckets int) {
+	if total := c.last(buckets); total.Exposure > 0 {
+		c.Base, c.learned = total, fewestBuckets
+	}
+	c.size, c.up, c.down, c.lastResidual = 0, 0, 0, 0
+	c.block.counted, c.block.buckets = counted{}, 0
+}

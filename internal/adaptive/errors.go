@@ -1,0 +1,217 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+const (
+	// errorWander is the wander of an error rate that is not known yet, and
+	// leastErrorWander what any is allowed.
+	errorWander      = 0.3
+	leastErrorWander = 0.1
+	// leastErrorOdds is the least factor on the odds of a failure.
+	leastErrorOdds = 2
+)
+
+// failures is the state of one series' test of its error rate.
+type failures struct {
+	cursor
+	tested uint32 // the newest second at the last test
+	base   failureRate
+	noise  noise
+	block  struct {
+		start uint32
+		failureRate
+	}
+	open []openErrors
+}
+
+// failureRate counts spans and the failures among them.
+type failureRate struct {
+	Failures float64 `json:"failures"`
+	Count    float64 `json:"count"`
+}
+
+func (r failureRate) share() float64 { return r.Failures / max(r.Count, 1) }
+
+// chance returns an upper estimate of the chance of a failure, or of a success
+// for a fall.
+func (r failureRate) chance(side side) float64 {
+	hits := r.Failures
+	if side == fall {
+		hits = r.Count - r.Failures
+	}
+	return upperShare(max(hits, 0), r.Count, 0.5)
+}
+
+// openErrors is a change in the error rate that may yet end.
+type openErrors struct {
+	Onset  time.Duration `json:"onset"`
+	Side   side          `json:"side"`
+	Before failureRate   `json:"before"`
+	After  float64       `json:"after"`
+}
+
+// learn moves one second from the test into the baseline.
+func (f *failures) learn(second *window.Second) {
+	passed := time.Duration(second.At-f.through) * time.Second
+	if !f.advance(second) {
+		return
+	}
+	failed, count := float64(second.Failures), float64(second.Count)
+	if f.base.Failures > 0 {
+		f.learnNoise(second.At, failed, count)
+	}
+	if f.base.Count > fewestRemembered {
+		fade := max(1-passed.Seconds()/memory.Seconds(), fewestRemembered/f.base.Count)
+		f.base = failureRate{f.base.Failures * fade, f.base.Count * fade}
+		if f.base.Failures < 1e-3 {
+			f.base.Failures = 0
+		}
+	}
+	f.base = failureRate{f.base.Failures + failed, f.base.Count + count}
+}
+
+func (f *failures) learnNoise(at uint32, failed, count float64) {
+	b := &f.block
+	if b.Count == 0 {
+		b.start = at
+	}
+	b.Failures += failed
+	b.Count += count
+	expected := b.Count * f.base.share()
+	if expected >= blockSamples/2 && time.Duration(at-b.start+1)*time.Second >= blockLength {
+		f.noise.learn(math.Log((b.Failures+0.5)/(expected+0.5)), 1/expected+1/f.base.Failures, errorWander)
+		b.failureRate = failureRate{}
+	}
+}
+
+func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings []Finding) []Finding {
+	now := newest(w)
+	if now.At == f.tested || (f.base.Count < fewestJudged && len(f.open) == 0) {
+		return findings
+	}
+	f.tested = now.At
+	// Nothing can be found unless some of the latest spans failed, or should have.
+	if len(f.open) == 0 && f.base.share() < j.ErrorRate && !failedLately(w) {
+		return findings
+	}
+	f.open = slices.DeleteFunc(f.open, func(o openErrors) bool { return lapsed(o.Side, o.Onset, now.Start()) })
+	for _, side := range [...]side{rise, fall} {
+		if finding, after, ok := f.search(j, w, side); ok {
+			return f.accept(w, variants, side, finding, after, findings)
+		}
+	}
+	return findings
+}
+
+func failedLately(w *window.Window) bool {
+	for i := max(w.Len()-8, 0); i < w.Len(); i++ {
+		if w.At(i).Failures > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// search tests whether failures became more common, or successes for a fall.
+func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failureRate, bool) {
+	trials, clustering := j.failureTrials(w, f.through, side)
+	usual, bar := f.base.chance(side), j.Evidence
+	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
+		bar *= recoveryShare
+	}
+	var best float64
+	for length := len(trials); length >= fewestTraces; length = shorter(length) {
+		recent := trials[len(trials)-length:]
+		hits, count := sum(recent)
+		if hits < fewestTraces || hits < (usual+j.ErrorRate/2)*count || surprise(hits, count, usual) < bar {
+			continue
+		}
+		blocks := min(float64(length)/blockLength.Seconds(), count*f.base.share()/(blockSamples/2))
+		wander := max(math.Sqrt(f.noise.variance(blocks, errorWander)), leastErrorWander)
+		// Only an outage can be as rare as the failures were: a few errors in a
+		// burst are the commonest accident there is.
+		share, pause := min(hits/count, 1-1e-6), commonestPause
+		if side == rise && share > 0.5 {
+			pause = usual
+		}
+		score, _ := leastEvidence(wander, func(wandered float64) float64 {
+			odds := usual / (1 - usual) * math.Exp(wandered)
+			return j.lasting(recent, odds/(1+odds), share, pause)
+		})
+		best = max(best, score)
+	}
+	if best < bar {
+		return Finding{}, failureRate{}, false
+	}
+	onset, first := j.locate(trials, usual)
+	hits, count := sum(trials[first:])
+	if side == fall {
+		hits = count - hits
+	}
+	after := failureRate{max(hits, 0) * clustering, count * clustering}
+	onset.High += time.Second
+	finding := Finding{
+		Signal: change.Errors, Direction: side.direction(), Onset: onset,
+		Before: f.base.share(), After: after.share(), Unit: change.UnitShare, Score: best,
+	}
+	return finding, after, j.errorRatesDiffer(finding.Before, finding.After)
+}
+
+func (j *Judge) errorRatesDiffer(a, b float64) bool {
+	low, high := min(a, b), max(a, b)
+	return high-low >= j.ErrorRate && high*(1-low) >= leastErrorOdds*low*(1-high)
+}
+
+// failureTrials returns a trial for each second under test. Failures that come in
+// runs within a trace are worth less, so all counts are divided by clustering,
+// the mean length of a run.
+func (j *Judge) failureTrials(w *window.Window, after uint32, side side) (trials []trial, clustering float64) {
+	trials = j.trials[:0]
+	var failed, traces float64
+	for i := w.After(after); i < w.Len(); i++ {
+		second := w.At(i)
+		t := trial{at: second.Start(), hits: float64(second.Failures), count: float64(second.Count)}
+		failed, traces = failed+t.hits, traces+float64(second.FailedTraces)
+		if side == fall {
+			t.hits = t.count - t.hits
+		}
+		trials = append(trials, t)
+	}
+	clustering = max(failed/max(traces, 1), 1)
+	for i := range trials {
+		trials[i].hits /= clustering
+		trials[i].count /= clustering
+	}
+	j.trials = trials
+	return trials, clustering
+}
+
+// accept makes the new error rate the baseline, and appends the finding unless it
+// only continues one that was reported a moment ago.
+func (f *failures) accept(w *window.Window, variants *Variants, side side, finding Finding, after failureRate, findings []Finding) []Finding {
+	now, before := newest(w), f.base
+	f.cursor, f.base, f.block.failureRate = cursor{through: now.At}, after, failureRate{}
+	for i, open := range f.open {
+		old := open.Before.share()
+		if open.Side != side && (after.share()-old)/(open.After-old) < 0.25 {
+			f.base, f.learned, f.open = open.Before, window.Seconds, f.open[:i]
+			finding.Recovered, finding.Ends = true, open.Onset
+			return append(findings, finding)
+		}
+	}
+	if n := len(f.open); n > 0 && f.open[n-1].Side == rise && now.Start()-f.open[n-1].Onset < settling && finding.After < 10*f.open[n-1].After {
+		return findings
+	}
+	f.open = push(f.open, openErrors{Onset: finding.Onset.At, Side: side, Before: before, After: finding.After})
+	if side == rise {
+		finding.Explanation = explain(w, variants, finding.Onset.At, func(span window.Span) (counts, hit bool) { return true, span.Failed })
+	}
+	return append(findings, finding)
+}

@@ -1,0 +1,48 @@
+package adaptive
+
+import (
+	"math"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+// Flow watches how often the requests for one operation make one call: a
+// transition of the reliability model of Epifani, Ghezzi and Tamburrelli (2010).
+type Flow struct {
+	calls    counter
+	episodes episodes
+}
+
+// Begin starts the flow of a call that requests for parent have only just begun to
+// make. If parent has a long enough past, the call was absent from it.
+func (f *Flow) Begin(parent *Operation) {
+	const fewestRequests = 100
+	if parent.rate.ready() && parent.rate.Base.Events >= fewestRequests {
+		f.calls.Base.Exposure, f.calls.learned = parent.rate.Base.Events, parent.rate.learned
+	}
+}
+
+// Step takes the calls and the requests of the bucket that ends at now. A bucket
+// that was not observed has no requests.
+func (f *Flow) Step(j *Judge, now time.Duration, calls, requests float64) (Finding, bool) {
+	const leastCalls = 0.1 // per request
+	if requests == 0 {
+		calls = 0
+	}
+	burst := f.episodes.burst(j, now)
+	f.calls.add(counted{float32(calls), float32(requests)}, burst)
+	found, ok := f.calls.test(j, burst, j.RateRatio)
+	if !ok || math.Abs(found.after-found.before) < leastCalls {
+		return Finding{}, false
+	}
+	f.calls.rebase(found.buckets)
+	f.episodes.expire(now)
+	finding := found.finding(change.Flow, change.UnitPerRequest, now)
+	for i := range f.episodes.Open {
+		if f.episodes.Open[i].undoneBy(found.after) {
+			return f.episodes.close(i, finding), true
+		}
+	}
+	return finding, f.episodes.open(openCount{Signal: change.Flow, Onset: finding.Onset.At, Before: found.before, After: found.after})
+}

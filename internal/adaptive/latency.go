@@ -1,0 +1,176 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+// latency is the state of one series' latency test.
+type latency struct {
+	screen screen
+	cursor
+	ready  bool   // the baseline is good enough to judge by
+	tested uint32 // the newest second at the last full test
+	fresh  uint32 // the second at which the baseline was last summarized
+
+	noise noise
+	block struct {
+		start      uint32
+		sum, count float64
+	}
+	groups groups
+	open   []openLatency
+	base   baseline
+}
+
+// learn moves one second from the test into the baseline.
+func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
+	if !l.advance(second) {
+		return
+	}
+	if l.block.count == 0 {
+		l.block.start = second.At
+	}
+	for i := range second.Len() {
+		span := second.Sample(i)
+		if !timed(span) {
+			continue
+		}
+		l.base.histogram.Add(span.Code)
+		if l.ready {
+			deviation := l.base.deviation(span.Code)
+			l.block.sum += deviation
+			l.block.count++
+			l.groups.learn(variants, span.Variant, deviation)
+		}
+	}
+	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
+		l.noise.learn(l.block.sum/n, l.base.variance*(1/n+1/l.base.weight), latencyWander)
+		l.block.sum, l.block.count = 0, 0
+	}
+
+	const summaryLife = time.Minute
+	total, age := l.base.histogram.Total(), time.Duration(second.At-l.fresh)*time.Second
+	if l.ready && total < 1.25*l.base.weight && (age < summaryLife || total < l.base.weight+blockSamples) {
+		return
+	}
+	if l.ready {
+		l.base.histogram.Scale(forget(total, fewestRemembered, age, memory))
+	} else if total < fewestJudged || l.learned < fewestJudged {
+		return
+	}
+	l.refresh(j, second.At)
+}
+
+func (l *latency) refresh(j *Judge, at uint32) {
+	if !l.ready {
+		l.screen, l.groups.since = screen{}, at
+	}
+	l.base.summarize(&j.cdf)
+	l.screen.aim(j, &l.base.summary)
+	l.ready, l.fresh = true, at
+}
+
+// test runs the full test, at most once for each new second and only on a hint.
+func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings []Finding) []Finding {
+	now := newest(w)
+	if !l.ready || (now.At == l.tested && !l.screen.sawFar) {
+		return findings
+	}
+	l.tested = now.At
+	if len(l.open) > 0 {
+		l.open = slices.DeleteFunc(l.open, func(o openLatency) bool { return lapsed(o.Side, o.Onset, now.Start()) })
+		if finding, ok := l.recover(j, w, variants); ok {
+			return append(findings, finding)
+		}
+	}
+	found, ok := l.search(j, w, variants)
+	l.screen.sawFar = false
+	if !ok {
+		return findings
+	}
+	if finding, news := l.accept(j, w, variants, found); news {
+		findings = append(findings, finding)
+	}
+	return findings
+}
+
+// search looks for a shift in all the samples, and then in one group of them.
+func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift, bool) {
+	for _, side := range [...]side{rise, fall} {
+		if !l.screen.alert(side) {
+			continue
+		}
+		j.cdf.Load(&l.base.histogram)
+		null := reference{summary: &l.base.summary, noise: &l.noise, side: side, spread: 1}
+		if found, ok := j.findShift(j.gather(w, l.through), null); ok {
+			return found, true
+		}
+	}
+	return l.searchGroups(j, w, variants)
+}
+
+// accept makes the level after a shift the baseline. It reports false if the
+// shift only continues one that was reported a moment ago.
+func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found shift) (Finding, bool) {
+	now := newest(w)
+	for i := range l.open {
+		if open := &l.open[i]; open.Side != found.side && open.Group == 0 && open.undoneBy(j, found.after, &l.noise) {
+			return l.close(j, now.At, i, found.onset, found.after, found.score), true
+		}
+	}
+	finding := Finding{
+		Signal: change.Latency, Direction: found.side.direction(), Onset: found.onset,
+		Before: found.from.Millis(), After: found.to.Millis(), Unit: change.UnitMillis, Measure: found.measure.name,
+		Score: found.score, Cut: found.cut, Explanation: found.group,
+	}
+	if found.group == 0 {
+		finding.Explanation = explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {
+			return timed(span), beyond(span.Code, found.side, found.cut)
+		})
+	}
+	news := !l.continues(found, now.Start())
+	if news {
+		old := l.base
+		l.open = push(l.open, openLatency{
+			Onset: found.onset.At, Side: found.side, Cut: found.cut, Group: found.group,
+			Quantile: found.measure.quantile, From: found.from, To: found.to, Usual: found.usual, Since: found.share,
+			base: &old,
+		})
+	}
+
+	l.base = baseline{}
+	for _, s := range j.gather(w, l.through) {
+		if s.start >= found.onset.At {
+			l.base.histogram.Add(s.code)
+		}
+	}
+	l.restart(j, now.At, 0)
+	return finding, news
+}
+
+// continues reports whether a shift is the latest open change still settling. A
+// tenfold jump is news at any time.
+func (l *latency) continues(found shift, now time.Duration) bool {
+	if len(l.open) == 0 {
+		return false
+	}
+	last := &l.open[len(l.open)-1]
+	if found.side != last.Side {
+		// A fault that eases without ending is not news until it has settled.
+		return last.Side == rise && now-last.Onset < settling
+	}
+	return now-last.Onset < settling && math.Abs((found.to-last.To).Nats()) < math.Ln10
+}
+
+// restart begins testing afresh after the second at, against l.base.
+func (l *latency) restart(j *Judge, at uint32, learned int) {
+	l.cursor = cursor{through: at, learned: learned}
+	l.block.sum, l.block.count = 0, 0
+	l.groups, l.ready = groups{}, false
+	l.refresh(j, at)
+}

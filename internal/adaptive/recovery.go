@@ -1,0 +1,118 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+// openLatency is a change in latency that may yet end.
+type openLatency struct {
+	Onset time.Duration `json:"onset"`
+	Side  side          `json:"side"`
+	// The share of spans beyond Cut went from Usual to Since.
+	Cut   histogram.Code `json:"cut"`
+	Usual float64        `json:"usual"`
+	Since float64        `json:"since"`
+	// The Quantile went From one duration To another.
+	Quantile float64        `json:"quantile"`
+	From     histogram.Code `json:"from"`
+	To       histogram.Code `json:"to"`
+
+	// Group is set if only the spans with this attribute value were tested.
+	Group Value     `json:"-"`
+	base  *baseline // from before the change
+}
+
+// recoveryShare is the part of the usual evidence that a recovery needs. It is
+// one hypothesis about one series, where a change is any of many.
+const recoveryShare = 0.75
+
+// recover tests whether the series is back where it was before an open change.
+// The old baseline is known, so this does not wait for a new one to be learned.
+func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Finding, bool) {
+	for i := range l.open {
+		open := &l.open[i]
+		if open.Group == 0 && open.persists(w) {
+			continue
+		}
+		samples, since := j.gather(w, l.through), open.Since
+		if members := j.members(samples, variants, open.Group); len(members) > 0 && newest(w).Start()-members[len(members)-1].start < j.Burst {
+			samples = members
+		} else if open.Group == 0 {
+			j.cdf.Load(&l.base.histogram)
+			since = 1 - l.base.chance(&j.cdf, -open.Side, open.Cut)
+		}
+		if since <= open.Usual {
+			continue
+		}
+		sortByStart(samples)
+		trials := j.asTrials(samples, -open.Side, open.Cut)
+		for length := len(trials); length >= fewestTraces; length = shorter(length) {
+			score := j.lasting(trials[len(trials)-length:], 1-since, min(1-open.Usual, 0.99), commonestPause)
+			if score < recoveryShare*j.Evidence {
+				continue
+			}
+			onset, first := j.locate(trials, 1-since)
+			if after := j.sortedCodes(samples[first:]); open.undoneBy(j, after, &l.noise) {
+				return l.close(j, newest(w).At, i, onset, after, score), true
+			}
+			break
+		}
+	}
+	return Finding{}, false
+}
+
+// persists is a quick look at the latest samples. It reports true if they lean
+// towards the change, which spares the full test.
+func (o *openLatency) persists(w *window.Window) bool {
+	hits, count := 0.0, 0.0
+	for i := w.Len() - 1; i >= 0 && (count*o.Since < 2 || w.Len()-i < 4); i-- {
+		for k := range w.At(i).Len() {
+			if span := w.At(i).Sample(k); timed(span) {
+				count++
+				if beyond(span.Code, o.Side, o.Cut) {
+					hits++
+				}
+			}
+		}
+	}
+	return hits > count*(o.Usual+(o.Since-o.Usual)/3)
+}
+
+// undoneBy reports whether sorted durations are back at the old level: most of
+// the way, and no further from it than noise or an unimportant change would be.
+func (o *openLatency) undoneBy(j *Judge, after []histogram.Code, wander *noise) bool {
+	if len(after) < fewestTraces {
+		return false
+	}
+	n := float64(len(after))
+	level := quantile(after, o.Quantile)
+	sampling := o.base.variance * (1/n + 1/max(o.base.weight, 1)) / (1 - o.Quantile)
+	noise := math.Sqrt(sampling + wander.variance(n/blockSamples, latencyWander))
+	near := j.leastChange(o.From, o.Side, histogram.FromNats(math.Log(j.LatencyRatio)+2*noise))
+	return !beyond(level, o.Side, near) && !beyond(level, o.Side, o.From+(o.To-o.From)*2/5)
+}
+
+// close ends the i-th open change and those after it, and restores the baseline
+// from before it.
+func (l *latency) close(j *Judge, at uint32, i int, onset Onset, after []histogram.Code, score float64) Finding {
+	open := l.open[i]
+	finding := Finding{
+		Signal: change.Latency, Direction: (-open.Side).direction(), Onset: onset,
+		Before: open.To.Millis(), After: quantile(after, open.Quantile).Millis(), Unit: change.UnitMillis,
+		Score: score, Recovered: true, Ends: open.Onset,
+	}
+	for _, m := range measures {
+		if m.quantile == open.Quantile {
+			finding.Measure = m.name
+		}
+	}
+	l.base, l.open = *open.base, slices.Delete(l.open, i, len(l.open))
+	l.restart(j, at, window.Seconds)
+	return finding
+}

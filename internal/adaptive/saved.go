@@ -1,0 +1,164 @@
+package adaptive
+
+import (
+	"errors"
+	"math"
+
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+// The Saved types hold baselines and open changes, but not the recent past, which
+// a restart makes stale. Their JSON is part of the stored format: a key may be
+// added, but never removed or given another meaning.
+
+var errImpossible = errors.New("a baseline holds impossible values")
+
+// SavedSeries is the lasting state of a Series.
+type SavedSeries struct {
+	Latency      savedHistogram     `json:"latency"`
+	LatencyNoise noise              `json:"latency_noise"`
+	LatencyOpen  []savedOpenLatency `json:"latency_open,omitempty"`
+	Errors       failureRate        `json:"errors"`
+	ErrorsNoise  noise              `json:"errors_noise,omitzero"`
+	ErrorsOpen   []openErrors       `json:"errors_open,omitempty"`
+}
+
+type savedHistogram struct {
+	First   int       `json:"first"`
+	Weights []float32 `json:"weights"`
+}
+
+type savedOpenLatency struct {
+	openLatency
+	Before savedHistogram `json:"before"`
+}
+
+func (b *baseline) save() savedHistogram {
+	first, weights := b.histogram.Weights()
+	for i, w := range weights {
+		weights[i] = float32(math.Round(float64(w)*100) / 100) // Halves the size of the state.
+	}
+	return savedHistogram{first, weights}
+}
+
+func (s savedHistogram) restore(j *Judge) (b baseline, ok bool) {
+	b.histogram, ok = histogram.FromWeights(s.First, s.Weights)
+	b.summarize(&j.cdf)
+	return b, ok
+}
+
+// Save returns the lasting state.
+func (s *Series) Save() SavedSeries {
+	saved := SavedSeries{
+		Latency: s.latency.base.save(), LatencyNoise: s.latency.noise,
+		Errors: s.errors.base, ErrorsNoise: s.errors.noise, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
+	}
+	for _, open := range s.latency.open {
+		saved.LatencyOpen = append(saved.LatencyOpen, savedOpenLatency{open, open.base.save()})
+	}
+	return saved
+}
+
+// Restore is the inverse of Save, on a new Series. now is the second at which the
+// state was saved.
+func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32) error {
+	l := &s.latency
+	base, ok := saved.Latency.restore(j)
+	ok = ok && saved.LatencyNoise.valid() && saved.ErrorsNoise.valid() && saved.Errors.valid() &&
+		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen
+	for _, open := range saved.LatencyOpen {
+		before, whole := open.Before.restore(j)
+		open.base = &before
+		l.open = append(l.open, open.openLatency)
+		ok = ok && whole && open.Side.valid() && isShare(open.Usual) && isShare(open.Since) && isShare(open.Quantile)
+	}
+	for _, open := range saved.ErrorsOpen {
+		ok = ok && open.Side.valid() && open.Before.valid()
+	}
+	if !ok {
+		return errImpossible
+	}
+	l.base, l.noise = base, saved.LatencyNoise
+	if base.weight >= fewestJudged || len(l.open) > 0 {
+		l.learned = min(int(base.weight), window.Seconds)
+		l.refresh(j, now)
+	}
+	s.errors = failures{base: saved.Errors, noise: saved.ErrorsNoise, open: saved.ErrorsOpen}
+	s.errors.cursor = cursor{through: now, learned: int(min(saved.Errors.Count, window.Seconds))}
+	l.through = now
+	return nil
+}
+
+// SavedCounter is the lasting state of a count.
+type SavedCounter struct {
+	level
+	Buckets int `json:"buckets"`
+}
+
+func (c *counter) save() SavedCounter { return SavedCounter{c.level, c.learned} }
+
+func (c *counter) restore(saved SavedCounter) error {
+	if !isCount(saved.Base.Events) || !isCount(saved.Base.Exposure) || !isCount(saved.Dispersion) || !isCount(saved.Pairs) ||
+		!saved.Noise.valid() || saved.Buckets < 0 || saved.Buckets > counterBuckets {
+		return errImpossible
+	}
+	c.level, c.learned = saved.level, saved.Buckets
+	return nil
+}
+
+// SavedCounts is the lasting state of a Traffic or a Flow.
+type SavedCounts struct {
+	Counter  SavedCounter `json:"counter"`
+	Episodes episodes     `json:"episodes,omitzero"`
+}
+
+func saveCounts(c *counter, e episodes) SavedCounts {
+	e.Open = append([]openCount(nil), e.Open...)
+	return SavedCounts{c.save(), e}
+}
+
+func (s *SavedCounts) restore(c *counter, e *episodes) error {
+	if len(s.Episodes.Open) > maxOpen || s.Episodes.Routine < 0 || s.Episodes.Routine > longestRoutine {
+		return errImpossible
+	}
+	*e = s.Episodes
+	return c.restore(s.Counter)
+}
+
+// Save returns the lasting state.
+func (t *Traffic) Save() SavedCounts { return saveCounts(&t.total.counter, t.episodes) }
+
+// Restore is the inverse of Save.
+func (t *Traffic) Restore(saved *SavedCounts) error {
+	return saved.restore(&t.total.counter, &t.episodes)
+}
+
+// Save returns the lasting state.
+func (f *Flow) Save() SavedCounts { return saveCounts(&f.calls, f.episodes) }
+
+// Restore is the inverse of Save.
+func (f *Flow) Restore(saved *SavedCounts) error { return saved.restore(&f.calls, &f.episodes) }
+
+// SavedOperation is the lasting state of an Operation.
+type SavedOperation struct {
+	Rate  SavedCounter `json:"rate"`
+	Share SavedCounter `json:"share"`
+}
+
+// Save returns the lasting state.
+func (o *Operation) Save() SavedOperation { return SavedOperation{o.rate.save(), o.share.save()} }
+
+// Restore is the inverse of Save.
+func (o *Operation) Restore(saved *SavedOperation) error {
+	return errors.Join(o.rate.restore(saved.Rate), o.share.restore(saved.Share))
+}
+
+func (s side) valid() bool   { return s == rise || s == fall }
+func (n *noise) valid() bool { return n.Blocks >= 0 && n.Blocks <= noiseMemory }
+func (r failureRate) valid() bool {
+	return r.Failures >= 0 && r.Failures <= r.Count*1.001 && r.Count < 1e15
+}
+
+func isShare(p float64) bool { return p > 0 && p < 1 }
+func isCount(n float32) bool { return n >= 0 && n < 1e15 }

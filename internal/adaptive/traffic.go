@@ -1,0 +1,235 @@
+package adaptive
+
+import (
+	"math"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+// Count is the requests of one bucket: those seen, and those they stand for under
+// sampling. Rates follow the second, and evidence the first.
+type Count struct {
+	Seen, Weighted float32
+}
+
+// rateCounter is a counter of requests in time.
+type rateCounter struct {
+	counter
+	sampled float32 // the share of requests seen, when there last were any
+}
+
+func (r *rateCounter) add(count Count, observed bool, burst int) {
+	if count.Seen > 0 {
+		r.sampled = count.Seen / count.Weighted
+	} else if r.sampled == 0 {
+		r.sampled = 1
+	}
+	var bucket counted
+	if observed {
+		bucket = counted{count.Seen, float32(Bucket.Seconds()) * r.sampled}
+	}
+	r.counter.add(bucket, burst)
+}
+
+// Operation is the part of a service's traffic that asks for one operation.
+type Operation struct {
+	Name string
+	// Next is the count of the bucket that the next Step takes.
+	Next Count
+
+	rate  rateCounter
+	share counter
+}
+
+// Rate returns the operation's usual requests a second.
+func (o *Operation) Rate() float64 { return o.rate.Base.ratio() }
+
+// Traffic watches the rate and the mix of one service's requests. One change
+// moves many counts at once, and it is reported once, as what it is.
+type Traffic struct {
+	total rateCounter
+	// doubts counts the spans that were left out, and may or may not have been
+	// requests of their bucket.
+	doubts   counter
+	episodes episodes
+}
+
+// Tally is one bucket of a service's traffic.
+type Tally struct {
+	// End is when the bucket ends.
+	End      time.Duration
+	Requests Count
+	Doubts   float32
+	// Observed is false if the bucket fell in a gap in the input.
+	Observed bool
+}
+
+// Judged reports whether the traffic has a baseline.
+func (t *Traffic) Judged() bool { return t.total.ready() }
+
+// Step takes one bucket, with each operation's part of it in Next, and appends
+// what changed to findings.
+func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
+	burst := t.episodes.burst(j, tally.End)
+	t.total.add(tally.Requests, tally.Observed, burst)
+	t.doubts.add(counted{tally.Doubts, 1}, burst)
+	for _, o := range operations {
+		o.add(tally, burst)
+	}
+	if found, ok := t.total.test(j, burst, j.RateRatio); ok {
+		return t.report(j, tally.End, found, false, operations, findings)
+	}
+	if len(operations) < 2 {
+		return findings
+	}
+	for _, o := range operations {
+		if found, ok := o.rate.test(j, burst, j.RateRatio); ok {
+			return t.report(j, tally.End, found, false, operations, findings)
+		}
+		found, ok := o.share.test(j, burst, math.Sqrt(j.RateRatio))
+		if ok && math.Abs(found.after-found.before) >= j.MixShare {
+			return t.report(j, tally.End, found, true, operations, findings)
+		}
+	}
+	return findings
+}
+
+func (o *Operation) add(tally Tally, burst int) {
+	o.rate.add(o.Next, tally.Observed, burst)
+	var share counted
+	if tally.Observed {
+		share = counted{o.Next.Seen, tally.Requests.Weighted * o.rate.sampled}
+	}
+	o.share.add(share, burst)
+}
+
+// report works out what kind of change a swing in one counter is part of, and
+// makes the traffic since then the baseline.
+func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool, operations []*Operation, findings []Finding) []Finding {
+	if t.inDoubt(found.buckets, operations) {
+		return findings
+	}
+	t.episodes.expire(now)
+	recovered := false
+	for i := len(t.episodes.Open) - 1; i >= 0; i-- {
+		open := &t.episodes.Open[i]
+		if finding, ok := t.describe(open.Signal, open.Operation, found, now, operations); ok && open.undoneBy(finding.After) {
+			findings, recovered = append(findings, t.episodes.close(i, finding)), true
+		}
+	}
+	if !recovered {
+		signal, operation := t.classify(j, found.buckets, inShare, operations)
+		finding, ok := t.describe(signal, operation, found, now, operations)
+		if ok && t.episodes.open(openCount{Signal: signal, Operation: operation, Onset: finding.Onset.At, Before: finding.Before, After: finding.After}) {
+			findings = append(findings, finding)
+		}
+	}
+	t.total.rebase(found.buckets)
+	t.doubts.rebase(found.buckets)
+	for _, o := range operations {
+		o.rate.rebase(found.buckets)
+		o.share.rebase(found.buckets)
+	}
+	return findings
+}
+
+// inDoubt reports whether a change in the spans left out could account for half of
+// the change in the latest buckets.
+func (t *Traffic) inDoubt(buckets int, operations []*Operation) bool {
+	excess := func(c *counter) float64 {
+		total := c.last(buckets)
+		return math.Abs(float64(total.Events) - c.Base.ratio()*float64(total.Exposure))
+	}
+	largest := excess(&t.total.counter)
+	for _, o := range operations {
+		largest = max(largest, excess(&o.rate.counter))
+	}
+	// Doubts that were added on top of the requests cannot explain more requests.
+	more := t.doubts.last(buckets).ratio() > t.doubts.Base.ratio()
+	return excess(&t.doubts) > largest/2 && !(more && t.total.moved(buckets) == rise)
+}
+
+// classify tells a change in one operation's rate, in the service's rate and in
+// the mix apart, by which operations moved in the latest buckets.
+func (t *Traffic) classify(j *Judge, buckets int, inShare bool, operations []*Operation) (change.Signal, string) {
+	var rose, fell int
+	var mover, gainer *Operation
+	var gain float64
+	for _, o := range operations {
+		switch o.rate.moved(buckets) {
+		case rise:
+			rose, mover = rose+1, o
+		case fall:
+			fell, mover = fell+1, o
+		}
+		if g := math.Abs(o.share.last(buckets).ratio() - o.share.Base.ratio()); g > gain && o.share.ready() {
+			gainer, gain = o, g
+		}
+	}
+	before, after := t.total.Base.ratio(), t.total.last(buckets).ratio()
+	whole := differ(before, after, rise, j.RateRatio) || differ(before, after, fall, j.RateRatio)
+	if rose+fell == 1 && len(operations) > 1 && after > 0 {
+		// The rest of the traffic must have held, or this is only the operation
+		// that is busy enough to show what happened to all.
+		own, ownAfter := mover.Rate(), mover.rate.last(buckets).ratio()
+		rest, restAfter := before-own, after-ownAfter
+		if math.Abs(restAfter-rest)*own < math.Abs(ownAfter-own)*rest/3 {
+			return change.Rate, mover.Name
+		}
+	}
+	if !whole && gainer != nil && (inShare || (rose > 0 && fell > 0) || gain >= j.MixShare) {
+		return change.Mix, gainer.Name
+	}
+	if !whole && mover != nil {
+		return change.Rate, mover.Name
+	}
+	return change.Rate, ""
+}
+
+// describe measures a signal over the buckets of a swing. It reports false if the
+// operation is gone.
+func (t *Traffic) describe(signal change.Signal, operation string, found swing, now time.Duration, operations []*Operation) (Finding, bool) {
+	c, unit := &t.total.counter, change.UnitPerSecond
+	if operation != "" {
+		c = nil
+		for _, o := range operations {
+			if o.Name == operation && signal == change.Mix {
+				c, unit = &o.share, change.UnitShare
+			} else if o.Name == operation {
+				c = &o.rate.counter
+			}
+		}
+	}
+	if c == nil {
+		return Finding{}, false
+	}
+	found.before, found.after, found.side = c.Base.ratio(), c.last(found.buckets).ratio(), rise
+	if found.after < found.before {
+		found.side = fall
+	}
+	finding := found.finding(signal, unit, now)
+	if signal == change.Mix {
+		finding.Direction, finding.Measure = change.Shift, operation
+	} else {
+		finding.Operation = operation
+	}
+	return finding, true
+}
+
+// Silence returns the finding that the service fell silent at since, if it would
+// be one after that much quiet. It is for when no span at all arrives, so that no
+// bucket ends. It changes nothing.
+func (t *Traffic) Silence(j *Judge, since, quiet time.Duration) (Finding, bool) {
+	silent, burst := t.total, t.episodes.burst(j, since)
+	if silent.last(burst).Events == 0 {
+		return Finding{}, false
+	}
+	silent.size = 0
+	for range min(quiet/Bucket, counterBuckets) {
+		silent.add(Count{}, true, counterBuckets)
+	}
+	found, ok := silent.test(j, burst, j.RateRatio)
+	found.onset = Onset{High: Bucket}
+	return found.finding(change.Rate, change.UnitPerSecond, since), ok
+}
