@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+// measure adds a chunk's spans to their series, and tests those series.
+func (e *Engine) measure(b *Batch, c *chunk) {
+	w, s := &b.work, c.service
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.retired.Load() {
+		// It expired a moment ago. The next batch will find a new one.
+		b.Skipped[Late] += len(c.spans)
+		c.spans = nil
+		return
+	}
+	s.heard = w.now
+	s.counts.arrive(e, w, s, c)
+
+	var (
+		labels     = ^uint32(0)
+		dimensions string
+		variant    uint8
+		previous   *Span
+		requests   int
+		folded     int64
+	)
+	for i := range c.spans {
+		span := &c.spans[i]
+		if span.Labels != labels {
+			labels, dimensions, previous = span.Labels, b.Labels[span.Labels].Dimensions, nil
+			variant = s.variants.find(s, b.Labels[labels].Values, w.now)
+		}
+		if previous != nil && span.Role == previous.Role && span.Name == previous.Name {
+			span.series = previous.series
+		} else {
+			span.series = s.find(e, w, span, dimensions)
+		}
+		previous = span
+
+		x, end := span.series, c.at(span)
+		measured := window.Span{
+			End: end, Code: histogram.Encode(span.Duration), Trace: uint16(span.trace >> 48), Variant: variant, Failed: span.Failed,
+		}
+		if !x.Add(&w.judge, measured, &span.Ref, &s.variants.Variants) && !c.current {
+			b.Skipped[Late]++
+		}
+		x.touch(w)
+		if x.folded {
+			folded++
+		}
+		if span.Role.Calls() {
+			continue
+		}
+		requests++
+		s.counts.add(x, end, span.Weight, w.now)
+		if x.thin {
+			s.pool.add(w, s, x, measured, &span.Ref)
+		}
+	}
+	if folded > 0 {
+		e.counters.folded.Add(folded)
+	}
+	s.attribute(e, w, c, requests)
+	s.offer(w, c)
+	e.test(w, s)
+}
+
+// touch notes that the series got a span.
+func (x *series) touch(w *work) {
+	if !x.touched {
+		x.touched, x.heard = true, w.now
+		w.touched = append(w.touched, x)
+	}
+	if x.spans < provenSpans {
+		if x.spans++; x.spans == provenSpans {
+			x.prove(w.now)
+		}
+	}
+}
+
+func (x *series) prove(now time.Duration) {
+	x.spans = provenSpans
+	x.owner.unproven--
+	x.owner.counts.enrol(x, now)
+}
+
+// test runs the latency and error tests of the series that got spans. They all
+// belong to s, which is locked.
+func (e *Engine) test(w *work, s *service) {
+	for _, x := range w.touched {
+		x.touched = false
+		watch, variants := e.watch.Watch, &s.variants.Variants
+		switch {
+		case x.subject.Caller.Name != "":
+			watch.Errors, variants = false, nil
+		case x.subject.Kind == change.Call && x.isJoined(w.now):
+			// The callee's own series and the overhead say the same, more exactly.
+			watch.Latency = false
+		}
+		w.findings = x.Test(&w.judge, watch, variants, w.findings[:0])
+		for i := range w.findings {
+			if !s.pool.covers(x, &w.findings[i]) {
+				e.found(w, s, x, x.subject, &w.findings[i])
+			}
+		}
+		x.adjustJoining()
+		if !x.judged && x.Judged() {
+			x.judged = true
+			e.counters.judged.Add(1)
+			s.pool.review(s)
+		}
+	}
+	clear(w.touched)
+	w.touched = w.touched[:0]
+	s.pool.test(e, w, s)
+}
+
+// tap shows a measurement to Settings.Tap.
+func (e *Engine) tap(x *series, end int64, duration time.Duration, span *Span, parent *series) {
+	sample := Sample{Subject: x.subject, End: time.Unix(0, end).UTC(), Duration: duration, Failed: span.Failed, Weight: float64(span.Weight)}
+	if parent != nil {
+		sample.Parent = parent.subject.Operation
+	}
+	e.settings.Tap(sample)
+}

@@ -1,0 +1,60 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/adaptive"
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+// silence is a change that was reported while the whole input stood still. Its JSON is
+// part of the stored format.
+type silence struct {
+	Onset time.Duration `json:"onset"`
+	Rate  float64       `json:"rate"`
+	Score float64       `json:"score"`
+}
+
+// Stalled tells the engine that no span has arrived for some wall-clock time, so
+// that its own clock stands still. It returns the services that this shows to have
+// fallen silent. Each is reported once, and recovers with its next span.
+func (e *Engine) Stalled(quiet time.Duration) []change.Change {
+	e.timeline.Stalled()
+	return e.apart(func(w *work) {
+		if e.published != nil {
+			e.takePublished(w, e.published.step(w, &e.timeline, 0))
+		}
+		if e.watch.rate {
+			for _, s := range e.table.all(nil) {
+				s.checkSilence(e, w, quiet)
+			}
+		}
+	})
+}
+
+// Flowing tells the engine that spans have been arriving for a while since a stall
+// or a restart, so that senders have had the time to empty their queues.
+func (e *Engine) Flowing() { e.timeline.Flowing() }
+
+func (s *service) checkSilence(e *Engine, w *work, quiet time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	c := &s.counts
+	if c.silence != nil {
+		return
+	}
+	// The last seconds may only be waiting in the senders' batches.
+	if f, ok := c.traffic.Silence(&w.judge, s.heard, quiet-c.lag); ok {
+		c.silence = &silence{f.Onset.At, f.Before, f.Score}
+		e.found(w, s, c.busiest(), s.whole(), &f).DetectedTime = e.timeline.Time(w.now).Add(quiet)
+	}
+}
+
+func (s *service) endSilence(e *Engine, w *work, at time.Duration) {
+	was := s.counts.silence
+	s.counts.silence = nil
+	e.found(w, s, nil, s.whole(), &adaptive.Finding{
+		Signal: change.Rate, Direction: change.Up, Onset: adaptive.Onset{At: at, Low: at - adaptive.Bucket, High: at},
+		After: was.Rate, Unit: change.UnitPerSecond, Score: was.Score, Recovered: true, Ends: was.Onset,
+	})
+}

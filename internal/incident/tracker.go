@@ -1,0 +1,217 @@
+// Package incident groups related changes, names the service where they began,
+// and keeps the number of reports bounded.
+package incident
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+const (
+	// together is how far apart related changes may begin.
+	together = 2 * time.Minute
+	// An incident takes no more changes once it has had none for this long.
+	incidentLife = 20 * time.Minute
+
+	maxIncidents = 256
+	// maxMembers is how many services an incident remembers.
+	maxMembers = 1024
+	// neighbourhood is how many services are searched from each change.
+	neighbourhood = 64
+)
+
+// Report is a change on its way out.
+type Report struct {
+	change.Change
+	// Onset is Time on the engine's timeline. A recovery has the Onset of the change
+	// that it ends in Undoes.
+	Onset, Undoes time.Duration
+	// MayRecover says that the detector would report the end of this change.
+	MayRecover bool
+}
+
+// Probe returns how a service has fared since a time.
+type Probe func(service change.Service, since time.Duration) Health
+
+// Tracker is safe for concurrent use. Its zero value is ready.
+type Tracker struct {
+	Graph Graph
+
+	mu        sync.Mutex
+	incidents []*incident
+	open      openChanges
+	limiter   limiter
+}
+
+type incident struct {
+	id string
+	// Its changes began between from and to, and the last was reported at touched.
+	from, to, touched time.Duration
+	signals           map[change.Service][]change.Signal
+	first             map[change.Signal]change.Service
+	slow, failing     bool // it has an alarm for latency, for errors
+	health            map[change.Service]Health
+	suspect           change.Service
+	// reserved counts the changes let through for being the suspect's.
+	reserved map[change.Service]int
+}
+
+// Admit gives each report its ID, incident, suspect and summary. It returns the
+// indexes of those that should go out, and how many the storm limit held back.
+func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admitted []int, held int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.incidents = slices.DeleteFunc(t.incidents, func(i *incident) bool { return now-i.touched > incidentLife })
+
+	// Every report is placed before any suspect is named, so that reports which
+	// come together agree.
+	probed := map[change.Service]*incident{}
+	for k := range reports {
+		r := &reports[k]
+		r.ID = identify(&r.Change)
+		if !r.Recovered {
+			t.place(r, now).examine(&t.Graph, r, probe, probed)
+		}
+	}
+	named := map[*incident]bool{}
+	for k := range reports {
+		r := &reports[k]
+		if r.Recovered {
+			if !t.open.end(r) {
+				continue // Nobody heard of the change.
+			}
+		} else {
+			i := t.place(r, now)
+			if !named[i] {
+				named[i] = true
+				i.accuse(&t.Graph)
+			}
+			r.IncidentID, r.Suspect = i.id, i.suspect.Name
+			if !t.limiter.allow(now, i, r) {
+				held++
+				continue
+			}
+			t.open.begin(r)
+		}
+		r.Summary = r.Describe()
+		admitted = append(admitted, k)
+	}
+	return admitted, held
+}
+
+// identify derives an ID from the change, so that a replay gives the same one.
+func identify(c *change.Change) string {
+	return digest(signalKey(c), string(c.Direction), c.Measure, c.Time.String(), c.DetectedTime.String(), c.Collector)
+}
+
+func digest(parts ...string) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
+	return hex.EncodeToString(sum[:8])
+}
+
+// place adds a report to the incident of the services above and below it, merging
+// incidents if it connects them.
+func (t *Tracker) place(r *Report, now time.Duration) *incident {
+	related := append(t.Graph.below(r.Service, neighbourhood), t.Graph.above(r.Service, maxIncidents)...)
+	var home *incident
+	t.incidents = slices.DeleteFunc(t.incidents, func(i *incident) bool {
+		if r.Onset < i.from-together || r.Onset > i.to+together || !slices.ContainsFunc(related, i.involves) {
+			return false
+		}
+		if home == nil {
+			home = i
+			return false
+		}
+		home.absorb(i)
+		return true
+	})
+	if home == nil {
+		home = &incident{
+			id: r.ID, from: r.Onset, to: r.Onset,
+			signals: map[change.Service][]change.Signal{}, first: map[change.Signal]change.Service{},
+			health: map[change.Service]Health{}, reserved: map[change.Service]int{},
+		}
+		t.incidents = append(t.incidents[max(len(t.incidents)-maxIncidents+1, 0):], home)
+	}
+	home.from, home.to, home.touched = min(home.from, r.Onset), max(home.to, r.Onset), now
+	home.note(r.Service, r.Signal)
+	if r.Alarm() && !home.slow && !home.failing {
+		// The search for a fault begins with the fault, not with what preceded it.
+		home.from = r.Onset
+	}
+	home.slow = home.slow || (r.Alarm() && r.Signal == change.Latency)
+	home.failing = home.failing || (r.Alarm() && r.Signal == change.Errors)
+	return home
+}
+
+func (i *incident) involves(service change.Service) bool {
+	return i.signals[service] != nil || service == i.suspect
+}
+
+func (i *incident) note(service change.Service, signal change.Signal) {
+	if _, ok := i.first[signal]; !ok {
+		i.first[signal] = service
+	}
+	if known := i.signals[service]; !slices.Contains(known, signal) && (known != nil || len(i.signals) < maxMembers) {
+		i.signals[service] = append(known, signal)
+	}
+}
+
+func (i *incident) absorb(other *incident) {
+	i.from, i.to = min(i.from, other.from), max(i.to, other.to)
+	i.slow, i.failing = i.slow || other.slow, i.failing || other.failing
+	for signal, service := range other.first {
+		i.note(service, signal)
+	}
+	for service, signals := range other.signals {
+		for _, signal := range signals {
+			i.note(service, signal)
+		}
+	}
+	for service, health := range other.health {
+		if _, ok := i.health[service]; !ok && len(i.health) < maxMembers {
+			i.health[service] = health
+		}
+	}
+}
+
+// examine takes a fresh look at the services where an alarm could have begun, and
+// at those that the incident knows already while they are few.
+func (i *incident) examine(graph *Graph, r *Report, probe Probe, probed map[change.Service]*incident) {
+	if !r.Alarm() {
+		return
+	}
+	top := r.Service
+	if r.Caller.Name != "" {
+		top = r.Caller
+	}
+	services := append(graph.below(top, neighbourhood), r.Service, i.suspect)
+	if len(i.health) > neighbourhood {
+		// Totals are comparable only over the same time, so old ones cannot stay.
+		clear(i.health)
+	}
+	for service := range i.health {
+		services = append(services, service)
+	}
+	for _, service := range services {
+		if _, known := i.health[service]; service.Name != "" && (probed[service] != i || !known) {
+			probed[service], i.health[service] = i, probe(service, i.from)
+		}
+	}
+}
+
+func (i *incident) accuse(graph *Graph) {
+	found := false
+	if i.slow || i.failing {
+		i.suspect, found = culprit(i.health, i.failing)
+	}
+	if !found {
+		i.suspect = i.origin(graph)
+	}
+}
