@@ -1,0 +1,90 @@
+type: cpd
+display_name: Change-Point Processor
+description: Finds changes in the latency, errors, rate, request mix and call flow of services as their spans pass.
+github_project: otel-cpd/otel-cpd
+
+status:
+  class: processor
+  disable_codecov_badge: true
+  stability:
+    alpha: [traces]
+  warnings: [Statefulness]
+
+attributes:
+  cause:
+    description: Why the changes did not go out as spans.
+    type: string
+    enum: [queue_full, rejected, storm]
+  reason:
+    description: Why the spans were not measured.
+    type: string
+    enum: [ahead, duplicate, excluded, internal_error, invalid_time, late, table_full, zero_duration]
+  signal:
+    description: What changed.
+    type: string
+    enum: [errors, flow, latency, mix, rate]
+
+telemetry:
+  metrics:
+    processor_cpd_changes:
+      enabled: true
+      description: Number of changes reported, recoveries included.
+      stability: alpha
+      unit: "{change}"
+      sum:
+        value_type: int
+        monotonic: true
+      attributes: [signal]
+    processor_cpd_changes_dropped:
+      enabled: true
+      description: Number of changes that did not go out as spans.
+      stability: alpha
+      unit: "{change}"
+      sum:
+        value_type: int
+        monotonic: true
+      attributes: [cause]
+    processor_cpd_series:
+      enabled: true
+      description: Number of series that count against max_series.
+      stability: alpha
+      unit: "{series}"
+      gauge:
+        value_type: int
+        async: true
+    processor_cpd_spans_folded:
+      enabled: true
+      description: Number of measured spans whose name got no series of its own.
+      stability: alpha
+      unit: "{span}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+    processor_cpd_spans_marked:
+      enabled: true
+      description: Number of spans marked as affected by a change.
+      stability: alpha
+      unit: "{span}"
+      sum:
+        value_type: int
+        monotonic: true
+    processor_cpd_spans_measured:
+      enabled: true
+      description: Number of spans measured.
+      stability: alpha
+      unit: "{span}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+    processor_cpd_spans_skipped:
+      enabled: true
+      description: Number of spans passed on without being measured. Internal spans are not counted.
+      stability: alpha
+      unit: "{span}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
+      attributes: [reason]
