@@ -193,9 +193,13 @@ func TestChangesAreWellFormedAndRepeatable(t *testing.T) {
 	run := func(name string, seed uint64) (changes []change.Change) {
 		rng := rand.New(rand.NewPCG(seed, 2))
 		r := newRig(t, name, Settings{Window: 2 + int(seed), Threshold: new(0.0)}, seed)
+		events := 1500
+		if name == "gibbs" {
+			events = 150 // Each of its many changes runs the sampler.
+		}
 		weights := []float64{0, 1, 7.3, -1, math.NaN(), math.Inf(1)}
 		durations := []time.Duration{0, -1, 1, time.Second, math.MaxInt64}
-		for range 1500 {
+		for range events {
 			subject := request(strconv.Itoa(rng.IntN(3)), strconv.Itoa(rng.IntN(3)))
 			end := at(r.now + 3*rng.Float64())
 			switch roll := rng.IntN(200); {
