@@ -14,10 +14,10 @@ func all(p, q []float64) []float64 {
 }
 
 func TestWorkedValues(t *testing.T) {
-	third := math.Log(4.0 / 3)
+	third, ln2 := math.Log(4.0/3), math.Log(2)
 	assert.InDeltaSlice(t, []float64{math.Ln2 / 2, math.Ln2, third, third * third}, all([]float64{1, 0}, []float64{0.5, 0.5}), 1e-12)
 	assert.InDeltaSlice(t, []float64{0.1392425741, 0.5849964985, 0.1167833758, 0.0136383569}, all([]float64{0.5, 0.3, 0.2}, []float64{0.1, 0.3, 0.6}), 1e-9)
-	assert.Equal(t, []float64{math.Inf(1), math.Inf(1), math.Ln2, math.Pow(math.Ln2, 2)}, all([]float64{1, 0}, []float64{0, 1}))
+	assert.Equal(t, []float64{math.Inf(1), math.Inf(1), math.Ln2, ln2 * ln2}, all([]float64{1, 0}, []float64{0, 1}))
 	assert.Panics(t, func() { LinWong([]float64{1}, []float64{0.5, 0.5}) })
 }
 

@@ -115,6 +115,16 @@ func TestBinsFollowTheSeriesThroughSeveralChanges(t *testing.T) {
 	})
 }
 
+func TestASlowdownIsFoundWheneverItBegins(t *testing.T) {
+	// Bins are learned again every 25 steps; a change must not slip through then.
+	for start := 50; start < 75; start++ {
+		r := newRig(t, "bic", Settings{}, uint64(start), change.Latency)
+		r.play(start, steady)
+		r.play(30, steady.with(func(s *stream) { s.millis = 100 }))
+		assert.WithinDuration(t, at(float64(start)), r.only(t).Time, 2*time.Second)
+	}
+}
+
 func TestThinOperationsArePooledIntoTheirService(t *testing.T) {
 	traffic := func(millis float64) (streams []stream) {
 		for op := 'a'; op <= 'z'; op++ {

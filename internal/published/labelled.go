@@ -40,7 +40,7 @@ func (l *labelled[K]) pushAmounts(index int64, amounts []amount[K]) bool {
 			l.labels[k] = a.label
 			counts[k] += quantize(a.n)
 		case len(l.labels) < maxCategories:
-			l.labels, counts = append(l.labels, a.label), append(counts, quantize(a.n))
+			l.labels, counts = append(l.labels, a.label), append(counts, quantize(a.n)) //nolint:makezero // One count per label.
 		}
 	}
 	if !slices.ContainsFunc(counts, func(n float64) bool { return n > 0 }) {

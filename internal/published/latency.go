@@ -10,9 +10,11 @@ import (
 const (
 	// Learned bins are "faster", "usual" and "slower". The usual bin reaches this
 	// many standard deviations of log latency from the median,
-	usualSpread = 1.5
+	usualSpread = 2
 	// and at least this ratio.
 	usualRatio = 1.2
+	// usualBin is its place among the three.
+	usualBin = 1
 	// madToSpread turns a normal median absolute deviation into a standard one.
 	madToSpread = 1.4826
 	// nanosecond, in milliseconds, keeps the logarithm of a latency finite.
@@ -40,14 +42,23 @@ func (s *latencySeries) add(index int64, t *tally) []finding {
 	if !s.push(st) {
 		return nil
 	}
-	if s.rule.edges == nil && s.stale <= 0 {
+	if s.rule.edges == nil && s.due() {
 		s.learn()
 	}
 	found := s.test(s)
 	if len(found) > 0 {
-		s.stale = 0
+		s.stale = -s.rule.size()
 	}
 	return found
+}
+
+// due reports whether to learn the bins again. While the latest step is unusual
+// a change may be under way, and learning waits for up to another window.
+func (s *latencySeries) due() bool {
+	if s.edges == nil || s.stale <= -s.rule.size() {
+		return true
+	}
+	return s.stale <= 0 && s.steps[len(s.steps)-1].count(usualBin) > 0
 }
 
 // bin returns the counts of one observation. An edge belongs to the bin below.
