@@ -1,0 +1,80 @@
+package replay
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"go.opentelemetry.io/collector/pdata/ptrace"
+)
+
+func TestOrderCheck(t *testing.T) {
+	spans := traffic()
+	skewed := func(by time.Duration) []ptrace.Traces {
+		return batches(edited(spans, func(_ int, s *span) {
+			if s.service == "stock" {
+				s.end += by
+			}
+		}))
+	}
+	wild := func(at int, alone bool) []ptrace.Traces {
+		return batches(edited(spans, func(i int, s *span) {
+			if i == at {
+				s.end += 50 * 365 * 24 * time.Hour
+			}
+			if i == at && alone {
+				s.host = "stranger"
+			}
+		}))
+	}
+	newestFirst := sortedBy(spans, func(s span) int64 { return -int64(s.sent) })
+	short := only(spans, func(s span) bool { return s.end < 40*time.Second })
+	for name, test := range map[string]struct {
+		batches []ptrace.Traces
+		arrived bool
+	}{
+		"as SDKs send":            {batches(spans), true},
+		"in exact time order":     {batches(sortedBy(spans, func(s span) int64 { return int64(s.end) })), true},
+		"a clock an hour ahead":   {skewed(time.Hour), true},
+		"a clock an hour behind":  {skewed(-time.Hour), true},
+		"a clock a minute ahead":  {skewed(time.Minute), true},
+		"a wild span":             {wild(500, false), true},
+		"a wild first span":       {wild(0, true), true},
+		"a wild span, on its own": {wild(500, true), true},
+		"a batch that was retried": {batches(sortedBy(spans, func(s span) int64 {
+			if s.sent == time.Minute {
+				return int64(2 * time.Minute)
+			}
+			return int64(s.sent)
+		})), true},
+
+		"newest first":                 {batches(newestFirst), false},
+		"newest first, no host twice":  {batches(edited(newestFirst, func(_ int, s *span) { s.host = fmt.Sprint(s.sent) })), false},
+		"by trace ID":                  {batches(sortedBy(spans, func(s span) int64 { return int64(s.id) })), false},
+		"one batch":                    {oneBatch(batches(spans)), false},
+		"one group for each service":   {batches(edited(ofService(spans, "cart"), func(_ int, s *span) { s.sent = 0 })), false},
+		"service after service":        {batches(slices.Concat(ofService(spans, "web"), ofService(spans, "cart"))), false},
+		"a short service, then a long": {batches(slices.Concat(ofService(short, "web"), ofService(spans, "cart"))), false},
+		"halves swapped":               {batches(slices.Concat(spans[len(spans)/2:], spans[:len(spans)/2])), false},
+	} {
+		var check orderCheck
+		failed := false
+		for _, batch := range test.batches {
+			check.add(batch)
+			failed = failed || check.failed()
+		}
+		assert.Equal(t, test.arrived, !failed && !check.failedAtEnd(), name)
+	}
+}
+
+func TestExtentLeavesOutWildTimes(t *testing.T) {
+	var covered extent
+	for _, batch := range batches(edited(traffic(), func(i int, s *span) { s.end += time.Duration(max(0, 3-i)) * 1000 * time.Hour })) {
+		covered.add(batch)
+	}
+	from, to := covered.bulk()
+	assert.Equal(t, epoch, from)
+	assert.WithinDuration(t, epoch.Add(trafficLength), to, time.Second)
+}

@@ -1,0 +1,73 @@
+package replay
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
+)
+
+// Coverage says what was replayed, as in "9,000 spans in 12 series, 2025-01-01
+// 00:00:00 to 00:05:00 UTC (5m)".
+func (r *Result) Coverage() string {
+	text := fmt.Sprintf("%s in %d series", Count(r.Stats.Spans, "span"), r.Stats.Series)
+	if r.From.IsZero() {
+		return text
+	}
+	to := r.To.Format(time.DateTime)
+	if r.oneDay() {
+		to = r.To.Format(time.TimeOnly)
+	}
+	return fmt.Sprintf("%s, %s to %s UTC (%s)", text, r.From.Format(time.DateTime), to, Span(r.To.Sub(r.From)))
+}
+
+// Verdict is the outcome in one sentence.
+func (r *Result) Verdict() string {
+	switch {
+	case r.TooShort() && r.Stats.Measured == 0:
+		return "Too short to judge: the capture has no spans that could be measured."
+	case r.TooShort():
+		return "Too short to judge: no series has enough traffic to learn a baseline and test it."
+	case len(r.Changes) == 0:
+		return fmt.Sprintf("No changes. %d of %d series had enough traffic to be judged.", r.Stats.Judged, r.Stats.Series)
+	}
+	changes := len(r.episodes())
+	text := Count(changes, "change")
+	if incidents := len(r.Incidents()); incidents > 0 {
+		text += ", " + Count(incidents, "incident")
+	}
+	if recovered := len(r.Changes) - changes; recovered > 0 {
+		text += fmt.Sprintf("; %d of the changes recovered", recovered)
+	}
+	return text + "."
+}
+
+// Omissions tells what the processor left out, which may have hidden a change.
+func (r *Result) Omissions() []string {
+	var notes, reasons []string
+	for _, reason := range slices.Sorted(maps.Keys(r.Stats.Skipped)) {
+		reasons = append(reasons, fmt.Sprintf("%s (%s)", reason, Count(r.Stats.Skipped[reason], "span")))
+	}
+	if len(reasons) > 0 {
+		notes = append(notes, "not measured: "+strings.Join(reasons, ", "))
+	}
+	if n := r.Stats.Folded; n > 0 {
+		notes = append(notes, "measured together, for want of a series for each name: "+Count(n, "span"))
+	}
+	if n := r.Stats.Held; n > 0 {
+		notes = append(notes, "held back, because too many came at once: "+Count(n, "change"))
+	}
+	return notes
+}
+
+// Count writes a number with its noun: "1 span", "12,000 spans".
+func Count[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return message.NewPrinter(language.English).Sprintf("%d %s", n, noun)
+}

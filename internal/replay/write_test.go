@@ -1,0 +1,56 @@
+package replay
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/engine"
+)
+
+func sampleResult() *Result {
+	slower := func(id, service, suspect string, at time.Duration, after float64) change.Change {
+		return change.Change{
+			ID: id, Subject: change.Subject{Service: change.Service{Name: service}, Operation: "GET /"},
+			Signal: change.Latency, Direction: change.Up, Time: epoch.Add(at), DetectedTime: epoch.Add(at + 8*time.Second),
+			Before: 20, After: after, Unit: change.UnitMillis, Measure: "median", IncidentID: "i", Suspect: suspect,
+		}
+	}
+	recovery := slower("c", "cart", "web", 3*time.Minute, 20)
+	recovery.Recovered, recovery.Ends = true, "b"
+	mix := change.Change{
+		ID: "d", Subject: change.Subject{Service: change.Service{Name: "a\x1b[2J\tb"}}, Signal: change.Mix, Direction: change.Shift,
+		Time: epoch, DetectedTime: epoch.Add(90 * time.Second), Before: 0.1, After: 0.5, Unit: change.UnitShare, Measure: "x\ny", IncidentID: "j",
+	}
+	return &Result{
+		Changes: []change.Change{slower("a", "web", "web", 61*time.Second, 2000), slower("b", "cart", "cart", time.Minute, 200), recovery, mix},
+		Stats:   engine.Stats{Spans: 12000, Series: 3}, From: epoch, To: epoch.Add(5 * time.Minute),
+	}
+}
+
+func TestWriteTable(t *testing.T) {
+	var out strings.Builder
+	require.NoError(t, sampleResult().WriteTable(&out))
+	assert.Equal(t, `Incident 1, 2025-03-01 12:01:00 UTC: suspect cart
+  BEGAN     DETECTED  RECOVERED  CHANGE             BEFORE  AFTER   WHERE
+  12:01:00  +8s       12:03:00   median latency up  20 ms   200 ms  cart GET /
+  12:01:01  +8s       -          median latency up  20 ms   2 s     web GET /
+
+Other changes
+  BEGAN     DETECTED  RECOVERED  CHANGE     BEFORE  AFTER  WHERE
+  12:00:00  +1m30s    -          mix shift  10%     50%    a�[2J�b: the share of x�y
+
+3 changes, 1 incident; 1 of the changes recovered.
+Read 12,000 spans in 3 series, 2025-03-01 12:00:00 to 12:05:00 UTC (5m).
+`, out.String())
+}
+
+func TestTheSuspectsChangeRanksFirst(t *testing.T) {
+	incidents := sampleResult().Incidents()
+	require.Len(t, incidents, 1)
+	assert.Equal(t, "b", incidents[0].Ranked()[0].ID, "though another is larger")
+}
