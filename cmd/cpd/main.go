@@ -65,6 +65,6 @@ probably began. It runs the same code as the Collector's cpd processor.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
-	root.AddCommand(newSimulateCommand())
+	root.AddCommand(newReplayCommand(), newReportCommand(), newSimulateCommand())
 	return root
 }

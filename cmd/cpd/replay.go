@@ -1,0 +1,61 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+)
+
+// The statuses of --fail-on-change.
+const (
+	exitChanged  exitStatus = 3
+	exitTooShort exitStatus = 4
+)
+
+func newReplayCommand() *cobra.Command {
+	var (
+		in           input
+		format       = oneOf("text", "json")
+		failOnChange bool
+	)
+	cmd := &cobra.Command{
+		Use:   "replay [FILE...]",
+		Short: "Run the processor over captured traces and print the changes",
+		Long: `Run the processor over captured traces and print the changes.
+
+` + inputHelp + `
+
+The exit status is 0, or 1 after an error. With --fail-on-change it is 3 if
+anything changed, and 4 if the capture is too short to judge.`,
+		Example: `  cpd replay traces.jsonl
+  cpd replay --config collector.yaml --format json captures/
+  cpd replay --fail-on-change load-test.jsonl.gz`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			files, opts, err := in.open(cmd, args)
+			if err != nil {
+				return err
+			}
+			defer files.Close()
+			result, err := replayFiles(files, opts, cmd.ErrOrStderr())
+			if err != nil {
+				return err
+			}
+			write := result.WriteTable
+			if format.value == "json" {
+				write = result.WriteJSON
+				tell(cmd.ErrOrStderr(), result.Verdict()+" Read "+result.Coverage()+".")
+			}
+			switch err := write(cmd.OutOrStdout()); {
+			case err != nil || !failOnChange:
+				return err
+			case result.TooShort():
+				return exitTooShort
+			case len(result.Changes) > 0:
+				return exitChanged
+			}
+			return nil
+		},
+	}
+	in.addFlags(cmd)
+	cmd.Flags().Var(&format, "format", "print a table, or one JSON object a line for each change")
+	cmd.Flags().BoolVar(&failOnChange, "fail-on-change", false, "exit with 3 if anything changed, and with 4 if there is too little to judge")
+	return cmd
+}
