@@ -35,22 +35,18 @@ func (l *ledger) record(c *change.Change, now time.Time) {
 	what := labelsOf(c)
 	l.counts.add(what, 1, now)
 	if l.inForce.record(c, now) && len(c.Advice) > 0 {
-		l.advise(labels{service: what.service, signal: what.signal}, c.Advice, now)
+		l.advise(what.service, c.Advice, now)
 	}
 }
 
-// advise replaces the shares of a group. Shares that do not fit are left out,
-// because a sum over unrelated groups would mean nothing.
-func (l *ledger) advise(group labels, shares []change.Share, now time.Time) {
-	l.advice.zero(func(old labels) bool {
-		old.adviceName = ""
-		return old == group
-	}, now)
+// advise replaces the shares of a service's operations. Shares that do not fit
+// are left out, because a sum over unrelated services would mean nothing.
+func (l *ledger) advise(service change.Service, shares []change.Share, now time.Time) {
+	l.advice.zero(func(old labels) bool { return old.service == service }, now)
 	for _, share := range shares {
-		member := group
-		member.adviceName = labelValue(share.Name)
-		if l.advice.fits(member) {
-			l.advice.add(member, share.Share, now)
+		operation := labels{service: service, operation: labelValue(share.Name)}
+		if l.advice.fits(operation) {
+			l.advice.add(operation, share.Share, now)
 		}
 	}
 }
@@ -83,7 +79,7 @@ func (l *ledger) write(metrics pmetric.MetricSlice, now time.Time) {
 		l.active.write(gauge.DataPoints(), now)
 	}
 	if len(l.advice.points) > 0 {
-		gauge := add(metricAdvice, change.UnitShare, "The share of capacity advised after a change of rate or mix.").SetEmptyGauge()
+		gauge := add(metricAdvice, change.UnitShare, "The share of its service's capacity advised for an operation after a change of rate or mix.").SetEmptyGauge()
 		l.advice.write(gauge.DataPoints(), now)
 	}
 }

@@ -121,7 +121,7 @@ func TestAdviceReplacesEarlierAdvice(t *testing.T) {
 		advice("cart", time.Second, change.Share{Name: "add", Share: 1}), // Overtaken.
 		advice("db", 0, change.Share{Name: "select", Share: 1}),          // Past the cap.
 	)
-	assert.Equal(t, values{"home web mix": 1, "add cart mix": 0.25, "get cart mix": 0.75, "empty cart mix": 0}, read(l, metricAdvice, 0))
+	assert.Equal(t, values{"home web": 1, "add cart": 0.25, "get cart": 0.75, "empty cart": 0}, read(l, metricAdvice, 0))
 }
 
 func TestEverNewNamesStayBoundedAndCounted(t *testing.T) {

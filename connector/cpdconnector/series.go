@@ -13,8 +13,7 @@ import (
 )
 
 const (
-	keyAdviceName = "cpd.advice.name"
-	keyOverflow   = "otel.metric.overflow"
+	keyOverflow = "otel.metric.overflow"
 
 	// maxLabelBytes caps the length of an attribute's value.
 	maxLabelBytes = 256
@@ -30,17 +29,17 @@ const (
 	idleLifetime = 24 * time.Hour
 )
 
-// labels are the attributes of one series. Empty ones are left out. Operations
-// are not among them, since there can be any number of those.
+// labels are the attributes of one series. Empty ones are left out.
 type labels struct {
 	service           change.Service
 	signal, direction string
 	suspect           string
-	adviceName        string
+	operation         string // Only advice has one.
 	overflow          bool
 }
 
-// labelsOf returns the labels that say what changed, and which way.
+// labelsOf returns the labels that say what changed, and which way. They leave
+// out the operation, since there can be any number of those.
 func labelsOf(c *change.Change) labels {
 	l := labels{
 		service: change.Service{
@@ -76,7 +75,7 @@ func (l labels) put(attributes pcommon.Map) {
 		{change.KeySignal, l.signal},
 		{change.KeyDirection, l.direction},
 		{change.KeySuspect, l.suspect},
-		{keyAdviceName, l.adviceName},
+		{change.KeyOperation, l.operation},
 	} {
 		if label.value != "" {
 			attributes.PutStr(label.key, label.value)
