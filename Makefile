@@ -14,7 +14,7 @@ export PATH := $(CURDIR)/bin/tools:$(PATH)
 in_each = set -e; for dir in $(1); do echo "$$dir: $(2)"; (cd $$dir && $(2)); done
 
 .DELETE_ON_ERROR:
-.PHONY: build demo test test-integration lint vet generate tidy cross papers bench score clean help FORCE
+.PHONY: build demo test test-integration lint vet generate tidy cross papers bench score proxy clean help FORCE
 
 build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
 
@@ -26,7 +26,7 @@ test: bin/otelcol-cpd ## Run the unit and end-to-end tests (RACE=1 adds the race
 	$(GO_TEST) ./...
 	cd testbed && $(GO_TEST) -count=1 ./...
 
-test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, a load balancer and outside installs (needs git and promtool)
+test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, a load balancer and outside installs (needs git and promtool; RUN= picks tests)
 	cd testbed && go test -tags integration -count=1 -timeout 30m -v $(if $(RUN),-run '$(RUN)') ./integration
 
 lint: bin/tools/golangci-lint ## Run golangci-lint on every module
@@ -55,6 +55,9 @@ bench: ## Measure throughput (CAPTURES= lists captures to measure on)
 score: ## Score detection on the labelled captures in ../shared; fails below the targets
 	cd testbed && go run ./cmd/score
 
+proxy: ## Pack the last commit as a module zip in bin/proxy, for GOPROXY=file://
+	@tools/proxy.sh bin/proxy
+
 clean: ## Remove everything that was built
 	rm -rf bin
 
@@ -64,6 +67,9 @@ help: ## List these targets
 # Go knows best whether a binary is stale, so it is always asked.
 bin/cpd: FORCE
 	go build -o $@ ./cmd/cpd
+
+bin/scaleout: bin/otelcol-cpd bin/otelcol-cpd-full FORCE
+	go build -C testbed -o "$(CURDIR)/$@" ./cmd/scaleout
 
 bin/otelcol-cpd bin/otelcol-cpd-full: bin/%: bin/src/%/generated FORCE
 	go build -C $(<D) -o "$(CURDIR)/$@" .

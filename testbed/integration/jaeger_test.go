@@ -1,0 +1,151 @@
+//go:build integration
+
+package integration
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/testbed/collector"
+	"github.com/otel-cpd/otel-cpd/testbed/collectortest"
+)
+
+// jaegerConfig opens only the query ports, on loopback. Unless enable_tracing is
+// off, Jaeger sends traces of its own queries to localhost:4317.
+const jaegerConfig = `
+extensions:
+  jaeger_storage:
+    backends:
+      memory: {memory: {max_traces: 100000}}
+  jaeger_query:
+    storage: {traces: memory}
+    enable_tracing: false
+    http: {endpoint: %q}
+    grpc: {endpoint: %q}
+exporters:
+  jaeger_storage_exporter: {trace_storage: memory}
+service:
+  extensions: [jaeger_storage, jaeger_query]
+  pipelines:
+    traces: {receivers: [otlp], exporters: [jaeger_storage_exporter]}
+`
+
+type jaegerTrace struct{ Spans []jaegerSpan }
+
+type jaegerSpan struct {
+	jaegerRef
+	OperationName string
+	StartTime     int64 // In microseconds.
+	References    []jaegerRef
+	Tags          []struct {
+		Key   string
+		Value json.RawMessage
+	}
+}
+
+type jaegerRef struct{ TraceID, SpanID string }
+
+// tag returns a tag's value as text, or nothing if the span lacks it.
+func (s jaegerSpan) tag(key string) string {
+	for _, tag := range s.Tags {
+		if tag.Key == key {
+			text := string(tag.Value)
+			_ = json.Unmarshal(tag.Value, &text) // Only a string has quotes to take off.
+			return text
+		}
+	}
+	return ""
+}
+
+// jaegerAPI is the HTTP API that Jaeger's web UI uses.
+type jaegerAPI struct {
+	address    string
+	start, end time.Time
+}
+
+func ask[T string | jaegerTrace](t *testing.T, api jaegerAPI, path string) []T {
+	t.Helper()
+	body, err := get("http://" + api.address + "/api/" + path)
+	require.NoError(t, err)
+	var answer struct{ Data []T }
+	require.NoError(t, json.Unmarshal(body, &answer))
+	return answer.Data
+}
+
+// search returns all spans of the traces that the UI's search form would find.
+func (api jaegerAPI) search(t *testing.T, service string, tags map[string]string) []jaegerSpan {
+	t.Helper()
+	query := url.Values{
+		"service": {service}, "limit": {"1000"},
+		"start": {strconv.FormatInt(api.start.UnixMicro(), 10)},
+		"end":   {strconv.FormatInt(api.end.UnixMicro(), 10)},
+	}
+	for key, value := range tags {
+		query.Add("tag", key+":"+value)
+	}
+	var spans []jaegerSpan
+	for _, trace := range ask[jaegerTrace](t, api, "traces?"+query.Encode()) {
+		spans = append(spans, trace.Spans...)
+	}
+	return spans
+}
+
+func (api jaegerAPI) follow(t *testing.T, link jaegerRef) jaegerSpan {
+	t.Helper()
+	traces := ask[jaegerTrace](t, api, "traces/"+link.TraceID)
+	require.Len(t, traces, 1)
+	i := slices.IndexFunc(traces[0].Spans, func(s jaegerSpan) bool { return s.jaegerRef == link })
+	require.GreaterOrEqual(t, i, 0, "the linked span %v", link)
+	return traces[0].Spans[i]
+}
+
+func TestJaegerExample(t *testing.T) {
+	traffic := collectortest.Slowdown(t)
+	fault := traffic.Fault()
+	query := freeAddresses(t, 2)
+	jaeger := collectortest.Start(t, collector.Options{
+		Binary:  collector.Path("bin/tools/jaeger"),
+		Configs: []string{fmt.Sprintf(jaegerConfig, query[0], query[1])},
+	})
+	c := collectortest.Start(t, collectortest.Example(t, "jaeger.yaml", jaeger.GRPC))
+
+	collectortest.Send(t, c, traffic.All()...)
+	require.NoError(t, c.Stop())
+
+	api := jaegerAPI{query[0], traffic.Start, traffic.End.Add(time.Minute)}
+	assert.Contains(t, ask[string](t, api, "services"), "cpd")
+	assert.Subset(t, ask[string](t, api, "services/cpd/operations"),
+		[]string{fault.Service + ": latency up", fault.Service + ": latency recovered"})
+
+	changes := api.search(t, "cpd", map[string]string{
+		change.KeyService: fault.Service, change.KeySignal: "latency", change.KeyDirection: "up",
+	})
+	require.NotEmpty(t, changes)
+	slowdown := changes[0]
+	assert.Contains(t, slowdown.tag(change.KeySummary), fault.Service)
+
+	marked := api.search(t, fault.Service, map[string]string{"cpd.changed": "true"})
+	assert.True(t, slices.ContainsFunc(marked, func(s jaegerSpan) bool {
+		return s.tag("cpd.changed") == "true" && s.tag(change.KeyID) == slowdown.tag(change.KeyID)
+	}), "a span marked with the change's ID")
+
+	var before, after int
+	for _, link := range slowdown.References {
+		if api.follow(t, link).StartTime < fault.Time.UnixMicro() {
+			before++
+		} else {
+			after++
+		}
+	}
+	assert.Positive(t, before, "links to spans from before the fault")
+	assert.Positive(t, after, "links to spans from after the fault")
+}

@@ -1,0 +1,56 @@
+//go:build integration
+
+package integration
+
+import (
+	"encoding/json"
+	"slices"
+	"testing"
+
+	"github.com/open-telemetry/opentelemetry-collector-contrib/pkg/translator/zipkin/zipkinv2"
+	"github.com/openzipkin/zipkin-go/model"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/changespan"
+	"github.com/otel-cpd/otel-cpd/testbed/collector"
+	"github.com/otel-cpd/otel-cpd/testbed/collectortest"
+)
+
+func TestChangesAndMarksSurviveZipkinsFormat(t *testing.T) {
+	traffic := collectortest.Slowdown(t)
+	c := collectortest.Start(t, collector.Options{})
+	collectortest.Send(t, c, traffic.All()...)
+	changes := collectortest.Finish(t, c)
+	found := collectortest.RequireFound(t, changes, traffic.Fault())
+	output := collectortest.Output(t, c)
+
+	// The Zipkin exporter translates like this, and sends the JSON.
+	var sent, received []*model.SpanModel
+	for _, batch := range output {
+		spans, err := zipkinv2.FromTranslator{}.FromTraces(batch)
+		require.NoError(t, err)
+		sent = append(sent, spans...)
+	}
+	wire, err := json.Marshal(sent)
+	require.NoError(t, err)
+	require.NoError(t, json.Unmarshal(wire, &received))
+
+	marked := slices.DeleteFunc(slices.Clone(received), func(s *model.SpanModel) bool {
+		return s.Tags["cpd.changed"] != "true" || s.Tags[change.KeyID] != found.ID
+	})
+	require.NotEmpty(t, marked)
+	assert.Len(t, marked, len(collectortest.Marked(output)[found.ID]))
+
+	underCPD := slices.DeleteFunc(received, func(s *model.SpanModel) bool { return s.LocalEndpoint.ServiceName != "cpd" })
+	back, err := zipkinv2.ToTranslator{}.ToTraces(underCPD)
+	require.NoError(t, err)
+	var survivors []change.Change
+	for span := range collector.Spans(back) {
+		survivor, err := changespan.Read(span)
+		require.NoError(t, err)
+		survivors = append(survivors, survivor)
+	}
+	assert.ElementsMatch(t, changes, survivors)
+}
