@@ -2,8 +2,8 @@ package replay
 
 import (
 	"cmp"
-	"math"
 	"slices"
+	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
@@ -14,12 +14,13 @@ type Episode struct {
 	Recovery *change.Change
 }
 
-// Incident is a group of related changes in which latency or errors rose.
+// Incident is a group of related changes with bad news in it: latency or errors
+// rose, or traffic stopped.
 type Incident struct {
 	ID string
 	// Suspect is the processor's last word on where it began.
 	Suspect string
-	// Episodes is in order of beginning, and never empty.
+	// Episodes is in order of beginning, and has some bad news.
 	Episodes []Episode
 }
 
@@ -45,8 +46,18 @@ func (r *Result) Incidents() []Incident {
 			incidents[at].Suspect = c.Suspect
 		}
 	}
+	slices.SortStableFunc(incidents, func(a, b Incident) int { return a.Began().Compare(b.Began()) })
 	return incidents
 }
+
+// Began is the time of the incident's first bad news.
+func (in *Incident) Began() time.Time {
+	return in.Episodes[slices.IndexFunc(in.Episodes, func(e Episode) bool { return badNews(e.Change) })].Time
+}
+
+func badNews(c *change.Change) bool { return c.Alarm() || silence(c) }
+
+func silence(c *change.Change) bool { return c.Signal == change.Rate && c.After == 0 && !c.Recovered }
 
 // Others returns the changes that belong to no incident, in order of beginning.
 func (r *Result) Others() []Episode {
@@ -59,7 +70,7 @@ func (r *Result) Others() []Episode {
 func (r *Result) alarming() map[string]bool {
 	ids := make(map[string]bool)
 	for i := range r.Changes {
-		if c := &r.Changes[i]; c.Alarm() && c.IncidentID != "" {
+		if c := &r.Changes[i]; badNews(c) && c.IncidentID != "" {
 			ids[c.IncidentID] = true
 		}
 	}
@@ -72,7 +83,7 @@ func (r *Result) episodes() []Episode {
 	for i := range r.Changes {
 		c := &r.Changes[i]
 		if at, ok := open[c.Ends]; ok && c.Recovered {
-			episodes[at].Recovery = c
+			end(episodes[at:], c)
 			delete(open, c.Ends)
 			continue
 		}
@@ -83,11 +94,24 @@ func (r *Result) episodes() []Episode {
 	return episodes
 }
 
+// end closes the first episode with its recovery. A series that is back at its
+// old level is also past the changes that were piled on that one.
+func end(episodes []Episode, recovery *change.Change) {
+	first := episodes[0]
+	for i, e := range episodes {
+		piled := e.Subject == first.Subject && e.Signal == first.Signal && e.Direction == first.Direction &&
+			e.Signal != change.Mix && e.Signal != change.Flow && e.Time.Before(recovery.Time)
+		if i == 0 || piled && e.Recovery == nil {
+			episodes[i].Recovery = recovery
+		}
+	}
+}
+
 // Ranked returns the episodes with the one that best tells the story first: bad
 // news before other news, at the suspect before elsewhere, large before small.
 func (in *Incident) Ranked() []Episode {
 	relevance := func(e Episode) (points int) {
-		if e.Alarm() {
+		if badNews(e.Change) {
 			points += 4
 		}
 		if e.Service.Name == in.Suspect {
@@ -98,16 +122,28 @@ func (in *Incident) Ranked() []Episode {
 		return points
 	}
 	return slices.SortedStableFunc(slices.Values(in.Episodes), func(a, b Episode) int {
-		return cmp.Or(cmp.Compare(relevance(b), relevance(a)), cmp.Compare(b.size(), a.size()))
+		return cmp.Or(cmp.Compare(relevance(b), relevance(a)), cmp.Compare(b.Size(), a.Size()))
 	})
 }
 
-// size is the logarithm of the factor between the levels, which a level near
-// zero cannot blow up beyond a thousand.
-func (e Episode) size() float64 {
-	low, high := min(e.Before, e.After), max(e.Before, e.After)
-	if high <= 0 {
+// Size is roughly what a change costs a request, in milliseconds, for ranking.
+// A failure counts as ten seconds, and silence as a tenth of the requests failing.
+func (e Episode) Size() float64 {
+	const failureMillis = 10_000
+	switch {
+	case e.Signal == change.Latency:
+		return e.After - e.Before
+	case e.Signal == change.Errors:
+		return failureMillis * (e.After - e.Before)
+	case silence(e.Change):
+		return failureMillis / 10
+	default:
 		return 0
 	}
-	return math.Log(high / max(low, high/1000))
+}
+
+// Severe tells the bad news that users will have felt from what they may not have.
+func (e Episode) Severe() bool {
+	const feltMillis = 50
+	return silence(e.Change) || e.Alarm() && e.After >= 2*e.Before && e.Size() >= feltMillis
 }

@@ -35,13 +35,13 @@ func (r *Result) Verdict() string {
 	case len(r.Changes) == 0:
 		return fmt.Sprintf("No changes. %d of %d series had enough traffic to be judged.", r.Stats.Judged, r.Stats.Series)
 	}
-	changes := len(r.episodes())
-	text := Count(changes, "change")
+	episodes := r.episodes()
+	text := Count(len(episodes), "change")
 	if incidents := len(r.Incidents()); incidents > 0 {
-		text += ", " + Count(incidents, "incident")
+		text = Count(incidents, "incident") + ", " + text
 	}
-	if recovered := len(r.Changes) - changes; recovered > 0 {
-		text += fmt.Sprintf("; %d of the changes recovered", recovered)
+	if ended := slices.DeleteFunc(episodes, func(e Episode) bool { return e.Recovery == nil }); len(ended) > 0 {
+		text += fmt.Sprintf(" (%d recovered)", len(ended))
 	}
 	return text + "."
 }

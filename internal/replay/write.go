@@ -34,7 +34,7 @@ func (r *Result) WriteTable(w io.Writer) error {
 	}
 	var sections []section
 	for i, incident := range r.Incidents() {
-		heading := fmt.Sprintf("Incident %d, %s UTC", i+1, incident.Episodes[0].Time.UTC().Format(time.DateTime))
+		heading := fmt.Sprintf("Incident %d, %s UTC", i+1, incident.Began().UTC().Format(time.DateTime))
 		if incident.Suspect != "" {
 			heading += ": suspect " + change.Printable(incident.Suspect)
 		}

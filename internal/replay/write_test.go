@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -44,7 +45,7 @@ Other changes
   BEGAN     DETECTED  RECOVERED  CHANGE     BEFORE  AFTER  WHERE
   12:00:00  +1m30s    -          mix shift  10%     50%    a�[2J�b: the share of x�y
 
-3 changes, 1 incident; 1 of the changes recovered.
+1 incident, 3 changes (1 recovered).
 Read 12,000 spans in 3 series, 2025-03-01 12:00:00 to 12:05:00 UTC (5m).
 `, out.String())
 }
@@ -53,4 +54,14 @@ func TestTheSuspectsChangeRanksFirst(t *testing.T) {
 	incidents := sampleResult().Incidents()
 	require.Len(t, incidents, 1)
 	assert.Equal(t, "b", incidents[0].Ranked()[0].ID, "though another is larger")
+}
+
+func TestARecoveryEndsTheChangesPiledOnItsOwn(t *testing.T) {
+	r := sampleResult()
+	worse := r.Changes[1]
+	worse.ID, worse.Time, worse.Before, worse.After = "e", worse.Time.Add(time.Minute), 200, 2000
+	r.Changes = slices.Insert(r.Changes, 2, worse)
+	for _, e := range r.Incidents()[0].Episodes {
+		assert.Equal(t, e.Service.Name == "cart", e.Recovery != nil, e.ID)
+	}
 }

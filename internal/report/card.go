@@ -10,7 +10,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/replay"
 )
 
-const maxExamples = 3
+const maxExamples = 4
 
 // card shows one change, and its recovery.
 type card struct {
@@ -65,9 +65,11 @@ func later(a, b time.Time) time.Time   { return slices.MaxFunc([]time.Time{a, b}
 // Tone is the class that colours the change.
 func (c *card) Tone() string {
 	switch {
-	case c.Alarm():
+	case c.Severe():
 		return "bad"
-	case c.Recovered || c.Signal == change.Latency && c.Direction == change.Down || c.Signal == change.Errors && c.Direction == change.Down:
+	case c.Alarm():
+		return "minor"
+	case c.Recovered || c.Direction == change.Down && (c.Signal == change.Latency || c.Signal == change.Errors):
 		return "good"
 	default:
 		return "plain"
@@ -111,10 +113,7 @@ func (c *card) Outcome() string {
 }
 
 // fact is one entry under a card's plots.
-type fact struct {
-	Name, Value string
-	IDs         []string
-}
+type fact struct{ Name, Value string }
 
 // Facts lists what the plots do not say.
 func (c *card) Facts() []fact {
@@ -144,12 +143,16 @@ func (c *card) Facts() []fact {
 		fact{Name: "Evidence", Value: evidence},
 		fact{Name: "Concentrated in", Value: c.Explanation},
 		fact{Name: "Advised shares", Value: advice},
-		fact{Name: "Traces before", IDs: traceIDs(c.ExamplesBefore)},
-		fact{Name: "Traces after", IDs: traceIDs(c.ExamplesAfter)},
-		fact{Name: change.KeyID, IDs: []string{c.ID}},
+		fact{Name: change.KeyID, Value: c.ID},
 	)
-	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" && len(f.IDs) == 0 })
+	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" })
 }
+
+// TracesBefore returns the IDs of example traces from before the change.
+func (c *card) TracesBefore() []string { return traceIDs(c.ExamplesBefore) }
+
+// TracesAfter returns the IDs of example traces that show the change.
+func (c *card) TracesAfter() []string { return traceIDs(c.ExamplesAfter) }
 
 func traceIDs(examples []change.SpanRef) (ids []string) {
 	for _, example := range examples {

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/replay"
 )
 
@@ -37,6 +36,7 @@ type page struct {
 // story is one incident.
 type story struct {
 	Number  int
+	Began   string
 	Suspect string
 	// Cards has the change that tells the story best first.
 	Cards []*card
@@ -55,9 +55,9 @@ func newPage(result *replay.Result) *page {
 	}
 	var groups [][]*card
 	for i, incident := range result.Incidents() {
-		s := &story{Number: i + 1, Cards: cards(incident.Ranked())}
+		s := &story{Number: i + 1, Began: result.Clock(incident.Began()), Suspect: incident.Suspect, Cards: cards(incident.Ranked())}
 		lead := s.Lead()
-		s.Suspect, lead.Open = incident.Suspect, true
+		lead.Open = true
 		if i < maxSparklines {
 			s.overview = p.recorder.watch(lead.Change, p.recorder.whole)
 			s.overview.after = lead.lasted()
@@ -102,6 +102,14 @@ func (p *page) Headline() string {
 	}
 }
 
+// Worst returns the largest of several incidents, or nil.
+func (p *page) Worst() *story {
+	if len(p.Stories) < 2 {
+		return nil
+	}
+	return slices.MaxFunc(p.Stories, func(a, b *story) int { return cmp.Compare(a.Lead().Size(), b.Lead().Size()) })
+}
+
 // Ticks labels the whole capture.
 func (p *page) Ticks() []tick { return p.recorder.whole.ticks() }
 
@@ -122,11 +130,6 @@ func (s *story) Summary() string {
 	lead := *s.Lead().Change
 	lead.Suspect = s.Suspect
 	return lead.Describe()
-}
-
-// Began is the time of the incident's first change.
-func (s *story) Began() string {
-	return slices.MinFunc(s.Cards, func(a, b *card) int { return a.Time.Compare(b.Time) }).Began()
 }
 
 // Reach says how far the incident spread.
@@ -163,13 +166,8 @@ func (p *page) Services() []serviceRow {
 		if len(points) == 0 {
 			continue
 		}
-		var total tally
-		for i := range t.steps {
-			total.merge(&t.steps[i])
-		}
-		var cdf histogram.CDF
-		cdf.Load(&total.durations)
-		median := cdf.Quantile(0.5).Millis()
+		total := pool(t.steps)
+		median := total.quantile(0.5)
 		// The scale is wide enough that a steady service looks steady.
 		low, high := median/2, median*4
 		for _, point := range points {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -38,21 +39,31 @@ type tally struct {
 	durations histogram.Histogram
 }
 
-func (t *tally) merge(other *tally) {
-	t.spans, t.weight, t.hits, t.millis = t.spans+other.spans, t.weight+other.weight, t.hits+other.hits, t.millis+other.millis
-	t.durations = sum(&t.durations, &other.durations)
-}
-
-func sum(a, b *histogram.Histogram) histogram.Histogram {
-	var weights [histogram.Bins]float32
-	for _, h := range [...]*histogram.Histogram{a, b} {
-		first, part := h.Weights()
-		for i, w := range part {
-			weights[first+i] += w
+func pool(steps []tally) *tally {
+	var (
+		total   tally
+		weights [histogram.Bins]float32
+	)
+	for i := range steps {
+		step := &steps[i]
+		total.spans += step.spans
+		total.weight += step.weight
+		total.hits += step.hits
+		total.millis += step.millis
+		first, part := step.durations.Weights()
+		for bin, weight := range part {
+			weights[first+bin] += weight
 		}
 	}
-	total, _ := histogram.FromWeights(0, weights[:]) // Sums of valid weights are valid.
-	return total
+	total.durations, _ = histogram.FromWeights(0, weights[:]) // Sums of valid weights are valid.
+	return &total
+}
+
+// quantile returns a quantile of the durations, in milliseconds.
+func (t *tally) quantile(q float64) float64 {
+	var cdf histogram.CDF
+	cdf.Load(&t.durations)
+	return cdf.Quantile(q).Millis()
 }
 
 // track records the quantity that a change is about, over a period.
@@ -142,23 +153,19 @@ type point struct {
 // points returns the quantity over time, without the steps that have no value.
 func (t *track) points() []point {
 	var points []point
-	for i, n := 0, t.pooling(); i+n <= len(t.steps); i += n {
-		var total tally
-		for j := range n {
-			total.merge(&t.steps[i+j])
-		}
-		length := time.Duration(n) * t.step
-		p := point{at: t.from.Add(time.Duration(i)*t.step + length/2)}
+	from := t.from
+	for steps := range slices.Chunk(t.steps, t.pooling()) {
+		total, length := pool(steps), time.Duration(len(steps))*t.step
+		p := point{at: from.Add(length / 2)}
+		from = from.Add(length)
 		switch {
 		case t.of.Signal == change.Rate:
 			p.value = total.weight / length.Seconds()
 		case total.spans == 0 || total.weight == 0:
 			continue
 		case t.of.Signal == change.Latency:
-			var cdf histogram.CDF
-			cdf.Load(&total.durations)
-			p.low, p.high = cdf.Quantile(0.1).Millis(), cdf.Quantile(0.9).Millis()
-			if p.value = cdf.Quantile(quantile(t.of.Measure)).Millis(); t.of.Measure == "mean" {
+			p.low, p.high = total.quantile(0.1), total.quantile(0.9)
+			if p.value = total.quantile(quantile(t.of.Measure)); t.of.Measure == "mean" {
 				p.value = total.millis / float64(total.spans)
 			}
 		default:
