@@ -49,7 +49,7 @@ func Scenarios() []Scenario {
 		{Significant, "the 2013 paper: load rises and falls sixfold, five changes", 6 * clusterPhase, buildSurges(6)},
 		{Failure, "the 2013 paper: four processors fail and are repaired", 3 * clusterPhase, buildFailure},
 		{Mix, "the 2011 paper: the mix of requests changes about 25 times", mixDuration, buildMix},
-		{Rates, "the 2012 paper: six changes in three Poisson request rates", 1000 * time.Second, buildRates},
+		{Rates, "the 2012 paper: six changes in three Poisson request rates", ratesSeconds * time.Second, buildRates},
 		{Images, "the 2010 paper's image service: save slows down, then import fails", 3 * imagesPhase, buildImages},
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"hash/fnv"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -32,6 +33,7 @@ func newWorld(s Scenario, opts Options) *world {
 		ids:  rand.New(rand.NewPCG(opts.Seed^name.Sum64(), uint64(opts.Start.UnixNano()))),
 	}
 	s.build(w)
+	slices.SortStableFunc(w.changes, func(a, b Change) int { return a.Time.Compare(b.Time) })
 	return w
 }
 
@@ -49,7 +51,7 @@ func (w *world) step() bool {
 	return true
 }
 
-// change schedules a true change. Calls come in time order, before the run.
+// change schedules a true change. It is called before the run begins.
 func (w *world) change(at time.Duration, service, description string, apply func()) {
 	w.changes = append(w.changes, Change{Time: w.opts.Start.Add(at), Service: service, Description: description})
 	w.after(at, apply)
