@@ -1,0 +1,120 @@
+// Package papers repeats the experiments of the published methods. It feeds
+// simulated traces to the real processor, and scores what that reports.
+package papers
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+
+	"go.opentelemetry.io/collector/confmap"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/inproc"
+	"github.com/otel-cpd/otel-cpd/internal/webservicesim"
+	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor"
+)
+
+// Detector is the processor with one configuration.
+type Detector struct {
+	Label string
+	// YAML is what a user would write under `cpd:`.
+	YAML string
+}
+
+func (d Detector) start() (*inproc.Runner, error) {
+	retrieved, err := confmap.NewRetrievedFromYAML([]byte(d.YAML))
+	if err != nil {
+		return nil, err
+	}
+	conf, err := retrieved.AsConf()
+	if err != nil {
+		return nil, err
+	}
+	cfg := cpdprocessor.NewFactory().CreateDefaultConfig().(*cpdprocessor.Config)
+	if err := conf.Unmarshal(cfg); err != nil {
+		return nil, err
+	}
+	return inproc.New(cfg, inproc.Options{})
+}
+
+// Trial is what one detector reported on one run of a scenario.
+type Trial struct {
+	Seed    uint64
+	Run     *webservicesim.Run
+	Reports []change.Change // in the order they were made
+}
+
+// Seeds is the Count seeds from First on.
+type Seeds struct {
+	First uint64
+	Count int
+}
+
+func (s Seeds) String() string {
+	return fmt.Sprintf("seeds %d to %d", s.First, s.First+uint64(s.Count)-1)
+}
+
+// Trials runs a scenario once for each seed, on all processors, and returns
+// each detector's trials in the order of the seeds.
+func Trials(scenario string, seeds Seeds, detectors ...Detector) (map[Detector][]Trial, error) {
+	s, err := webservicesim.Lookup(scenario)
+	if err != nil {
+		return nil, err
+	}
+	trials := map[Detector][]Trial{}
+	for _, d := range detectors {
+		trials[d] = make([]Trial, seeds.Count)
+	}
+	failures := make([]error, runtime.GOMAXPROCS(0))
+	var workers sync.WaitGroup
+	for worker := range failures {
+		workers.Go(func() {
+			for i := worker; i < seeds.Count; i += len(failures) {
+				seed := seeds.First + uint64(i)
+				run := s.Run(webservicesim.Options{Seed: seed})
+				reports, err := detect(run, detectors)
+				if err != nil {
+					failures[worker] = fmt.Errorf("%s, seed %d: %w", scenario, seed, err)
+					return
+				}
+				for k, d := range detectors {
+					trials[d][i] = Trial{Seed: seed, Run: run, Reports: reports[k]}
+				}
+			}
+		})
+	}
+	workers.Wait()
+	return trials, errors.Join(failures...)
+}
+
+// detect simulates a run once, and passes each batch through every detector.
+// They can share it because a processor adds only marks, which none reads.
+func detect(run *webservicesim.Run, detectors []Detector) (reports [][]change.Change, err error) {
+	reports = make([][]change.Change, len(detectors))
+	var runners []*inproc.Runner
+	defer func() {
+		for i, runner := range runners {
+			last, closeErr := runner.Close()
+			reports[i], err = append(reports[i], last...), errors.Join(err, closeErr)
+		}
+	}()
+	for _, d := range detectors {
+		runner, err := d.start()
+		if err != nil {
+			return reports, fmt.Errorf("%s: %w", d.Label, err)
+		}
+		runners = append(runners, runner)
+	}
+	for batch := range run.Batches() {
+		for i, runner := range runners {
+			found, err := runner.Consume(batch.Traces)
+			if err != nil {
+				return reports, fmt.Errorf("%s: %w", detectors[i].Label, err)
+			}
+			reports[i] = append(reports[i], found...)
+		}
+	}
+	return reports, nil
+}
