@@ -72,14 +72,16 @@ func TestSamplerAgreesWithTheExactPosterior(t *testing.T) {
 		name   string
 		model  Model
 		phases []phase
+		// length is greater where the posterior is wide, since chains cross it slowly.
+		length int
 	}{
-		{"change in the middle", uniform, []phase{{fast, 50}, {slow, 50}}},
-		{"early change", uniform, []phase{{fast, 10}, {slow, 90}}},
-		{"faint change", uniform, []phase{{fast, 50}, {slower, 50}}},
-		{"no change", uniform, []phase{{fast, 100}}},
-		{"wrong priors", Model{believing(slow, 10), believing(fast, 10)}, []phase{{fast, 50}, {slow, 50}}},
-		{"no change, unequal priors", Model{believing(fast, 4), uniform.After}, []phase{{fast, 100}}},
-		{"reliability model", sessions, []phase{{reliable, 50}, {failing, 50}}},
+		{"change in the middle", uniform, []phase{{fast, 50}, {slow, 50}}, 1000},
+		{"early change", uniform, []phase{{fast, 10}, {slow, 90}}, 1000},
+		{"faint change", uniform, []phase{{fast, 50}, {slower, 50}}, 6000},
+		{"no change", uniform, []phase{{fast, 100}}, 6000},
+		{"wrong priors", Model{believing(slow, 10), believing(fast, 10)}, []phase{{fast, 50}, {slow, 50}}, 1000},
+		{"no change, unequal priors", Model{believing(fast, 4), uniform.After}, []phase{{fast, 100}}, 6000},
+		{"reliability model", sessions, []phase{{reliable, 50}, {failing, 50}}, 1000},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
@@ -88,7 +90,7 @@ func TestSamplerAgreesWithTheExactPosterior(t *testing.T) {
 				trace := generate(seed, tt.phases...)
 				exact, err := Exact(tt.model, trace)
 				require.NoError(t, err)
-				got := sample(t, tt.model, trace, Options{Length: 10000, Seed: seed})
+				got := sample(t, tt.model, trace, Options{Length: tt.length, Seed: seed})
 				worst = max(worst, floats.Distance(got.Tau, exact.Tau, 1)/2)
 				assert.True(t, got.Converged())
 				for from := range exact.Before {
