@@ -26,6 +26,11 @@ type Settings struct {
 	Pause time.Duration
 	// Burst is how long a change in a count has to last.
 	Burst time.Duration
+	// Witnesses is how many requests a change that is no alarm has to touch before it
+	// is worth telling.
+	Witnesses float64
+	// Stalls lets two separate stalls in call overhead count as a change.
+	Stalls bool
 
 	// LatencyRatio is the least factor on the median. The tail needs its square.
 	LatencyRatio float64
@@ -47,15 +52,15 @@ type Settings struct {
 func Preset(sensitivity string) (Settings, bool) {
 	settings, ok := map[string]Settings{
 		"low": {
-			Evidence: 18, Pause: 8 * time.Second, Burst: time.Minute,
+			Evidence: 18, Pause: 8 * time.Second, Burst: time.Minute, Witnesses: 1000,
 			LatencyRatio: 1.75, Latency: 10 * time.Millisecond, ErrorRate: 0.04, RateRatio: 2.5, MixShare: 0.2,
 		},
 		"medium": {
-			Evidence: 12, Pause: 5500 * time.Millisecond, Burst: 30 * time.Second,
+			Evidence: 12, Pause: 5500 * time.Millisecond, Burst: 30 * time.Second, Witnesses: 300, Stalls: true,
 			LatencyRatio: 1.25, Latency: 2 * time.Millisecond, ErrorRate: 0.01, RateRatio: 1.5, MixShare: 0.1,
 		},
 		"high": {
-			Evidence: 9, Pause: 3 * time.Second, Burst: 20 * time.Second,
+			Evidence: 9, Pause: 3 * time.Second, Burst: 20 * time.Second, Witnesses: 50, Stalls: true,
 			LatencyRatio: 1.12, Latency: 500 * time.Microsecond, ErrorRate: 0.005, RateRatio: 1.25, MixShare: 0.05,
 		},
 	}[sensitivity]
@@ -66,6 +71,9 @@ func Preset(sensitivity string) (Settings, bool) {
 // reuse. Each goroutine needs its own.
 type Judge struct {
 	Settings
+
+	// call is how long the callee usually takes, while a call overhead is under test.
+	call time.Duration
 
 	cdf     histogram.CDF
 	samples []sample
@@ -95,12 +103,32 @@ type Finding struct {
 	Recovered bool
 	Ends      time.Duration
 
+	// Rate is how many requests a second the change touches.
+	Rate float64
+
 	// Operation is set when a change in a service's traffic is confined to it.
 	Operation string
 	// Explanation is the attribute value that the change is concentrated in.
 	Explanation Value
 	// Cut is the duration beyond which a span is affected by a latency change.
 	Cut histogram.Code
+}
+
+// Due returns when a finding is worth telling, if it has not recovered by then. An
+// alarm is at once. Anything else can wait until it has touched enough requests,
+// which spares the reader the lulls of thin traffic.
+func (s *Settings) Due(f *Finding) time.Duration {
+	witnesses, longestWait := s.Witnesses, 6*time.Minute
+	if f.Signal != change.Latency && f.Signal != change.Errors {
+		longestWait = longestCountWait
+	}
+	switch {
+	case f.Recovered, f.Direction == change.Up && (f.Signal == change.Latency || f.Signal == change.Errors):
+		return f.Onset.At
+	case f.Signal == change.Rate && f.After == 0:
+		witnesses /= 2
+	}
+	return f.Onset.At + time.Duration(min(witnesses/f.Rate, longestWait.Seconds())*float64(time.Second))
 }
 
 // side is +1 for a rise and -1 for a fall.

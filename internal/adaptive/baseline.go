@@ -51,6 +51,14 @@ func (b *baseline) summarize(cdf *histogram.CDF) {
 	b.center, b.variance = center, variance/(histogram.PerNat*histogram.PerNat)
 }
 
+// edge returns where the bulk of the baseline ends on one side.
+func (s *summary) edge(side side) histogram.Code {
+	if side == rise {
+		return s.high
+	}
+	return s.low
+}
+
 // deviation returns how far code lies from the center, clipped, in nats.
 func (s *summary) deviation(code histogram.Code) float64 {
 	return (float64(min(max(code, s.low), s.high)) - s.center) / histogram.PerNat

@@ -13,7 +13,9 @@ const (
 
 	// counterBuckets is how many buckets a counter can have under test.
 	counterBuckets = 48
-	countMemory    = 5 * time.Minute
+	// longestCountWait leaves a few of them for the time before a change.
+	longestCountWait = (counterBuckets - 6) * Bucket
+	countMemory      = 5 * time.Minute
 	// countWander is the wander of a count that is not known yet, and
 	// leastCountWander what any is allowed.
 	countWander      = 0.3
@@ -82,17 +84,23 @@ func (c *counter) last(buckets int) (total counted) {
 
 func (c *counter) dispersion() float64 { return max(float64(c.Dispersion), 1) }
 
-// add takes the next bucket. One with no exposure was not observed. burst is how
-// many buckets a change has to last.
-func (c *counter) add(bucket counted, burst int) {
-	// A busy counter tests a short past, so that its baseline follows the day.
-	const enoughEvents = 60
-	tested := counterBuckets - 1
-	if expected := c.Base.ratio() * float64(bucket.Exposure); expected*counterBuckets > enoughEvents {
-		tested = min(tested, max(2*burst, int(enoughEvents/expected)))
-	}
-	if c.learned < counterBuckets {
-		tested = min(tested, max(c.learned, burst))
+// span is how many buckets a change has to last, and how many are kept under test.
+type span struct {
+	burst, tested int
+}
+
+// spanFor keeps a short past under test where requests are many, so that the baseline
+// follows the day.
+func (j *Judge) spanFor(burst int, rate float64) span {
+	waited := j.Witnesses / max(rate, 1e-3) / Bucket.Seconds()
+	return span{burst, min(max(2*burst, int(waited)+burst), counterBuckets-1)}
+}
+
+// add takes the next bucket. One with no exposure was not observed.
+func (c *counter) add(bucket counted, span span) {
+	tested := span.tested
+	if c.learned < counterBuckets && max(c.up, c.down) < screenCeiling {
+		tested = min(tested, max(c.learned, span.burst))
 	}
 	for c.size > tested || (c.size > 0 && !c.ready()) {
 		c.learn(c.recent[c.head])
@@ -200,7 +208,10 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 		return found, false
 	}
 	c.locate(j, &found)
-	return found, differ(found.before, found.after, found.side, ratio) && found.buckets >= burst-1
+	// It must still be going on: the latest buckets are no nearer to the old level.
+	latest := c.last(max(burst, found.buckets/3)).ratio()
+	goesOn := (latest-found.before)/(found.after-found.before) > 0.75
+	return found, goesOn && differ(found.before, found.after, found.side, ratio) && found.buckets >= burst-1
 }
 
 func differ(before, after float64, side side, ratio float64) bool {

@@ -145,7 +145,7 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 			odds := usual / (1 - usual) * math.Exp(wandered)
 			return j.lasting(recent, odds/(1+odds), share, pause)
 		})
-		best = max(best, score)
+		best = max(best, score-j.penalty(recent))
 	}
 	if best < bar {
 		return Finding{}, failureRate{}, false
@@ -159,7 +159,7 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 	onset.High += time.Second
 	finding := Finding{
 		Signal: change.Errors, Direction: side.direction(), Onset: onset,
-		Before: f.base.share(), After: after.share(), Unit: change.UnitShare, Score: best,
+		Before: f.base.share(), After: after.share(), Unit: change.UnitShare, Score: best, Rate: rateOf(w),
 	}
 	return finding, after, j.errorRatesDiffer(finding.Before, finding.After)
 }
@@ -177,7 +177,7 @@ func (j *Judge) failureTrials(w *window.Window, after uint32, side side) (trials
 	var failed, traces float64
 	for i := w.After(after); i < w.Len(); i++ {
 		second := w.At(i)
-		t := trial{at: second.Start(), hits: float64(second.Failures), count: float64(second.Count)}
+		t := trial{at: second.Start(), hits: float64(second.Failures), count: float64(second.Count), reach: j.Pause}
 		failed, traces = failed+t.hits, traces+float64(second.FailedTraces)
 		if side == fall {
 			t.hits = t.count - t.hits

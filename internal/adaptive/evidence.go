@@ -13,6 +13,8 @@ import (
 type trial struct {
 	at          time.Duration
 	hits, count float64
+	// reach is how long an accident that begins with this trial can last.
+	reach time.Duration
 }
 
 func sum(trials []trial) (hits, count float64) {
@@ -48,15 +50,17 @@ func xLogX(x float64) float64 {
 	return x * math.Log(x)
 }
 
-// A pause, or any other accident that hits every request for a moment, is never
-// taken to be rarer than rarestPause. Nor is it taken to be more common than
-// commonestPause, or a change could never outweigh a run of them.
+// The chance of a pause, or any other accident that hits every request for a moment,
+// is kept within bounds. At medium sensitivity a change has to outlast two of the
+// rarest and three of the commonest. Call overhead has no code of its own to have
+// hiccups, and has to outlast one.
 const (
-	rarestPause    = 0.001
-	commonestPause = 0.02
+	rarestOverheadPause = 0.001
+	rarestPause         = 0.004
+	commonestPause      = 0.02
 )
 
-// lasting returns the log Bayes factor for a change of the chance of a hit from
+// lasting returns the log likelihood ratio for a change of the chance of a hit from
 // p to q over all of trials, which are in time order. It is taken against the
 // best account without a change, in which any stretch as long as a pause may be
 // written off as an accident of probability pause. So a burst of any size gives
@@ -66,29 +70,47 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 		return 0
 	}
 	hit, miss := math.Log(q/p), math.Log((1-q)/(1-p))
-	price := -math.Log(min(max(pause, rarestPause), commonestPause))
+	rarest := rarestPause
+	if j.call > 0 {
+		rarest = rarestOverheadPause
+	}
+	price := -math.Log(min(max(pause, rarest), commonestPause))
 	// costs[i] is the evidence in the first i trials, under the best account.
 	costs := append(j.costs[:0], 0)
 	// starts[oldest:] are the trials at which an accident that ends now might best
 	// begin, cheapest first.
 	starts, oldest := j.starts[:0], 0
-	stretches, stretchEnd := 0, trials[0].at-1
 	for i, t := range trials {
-		for len(starts) > oldest && costs[starts[len(starts)-1]] >= costs[i] {
-			starts = starts[:len(starts)-1]
+		if t.hits > 0 {
+			for len(starts) > oldest && costs[starts[len(starts)-1]] >= costs[i] {
+				starts = starts[:len(starts)-1]
+			}
+			starts = append(starts, i)
 		}
-		starts = append(starts, i)
-		for trials[starts[oldest]].at < t.at-j.Pause {
+		for oldest < len(starts) && trials[starts[oldest]].at+trials[starts[oldest]].reach < t.at {
 			oldest++
 		}
-		costs = append(costs, min(costs[i]+t.hits*hit+(t.count-t.hits)*miss, costs[starts[oldest]]+price))
-		if t.at > stretchEnd {
-			stretches, stretchEnd = stretches+1, t.at+j.Pause
+		cost := costs[i] + t.hits*hit + (t.count-t.hits)*miss
+		if oldest < len(starts) {
+			cost = min(cost, costs[starts[oldest]]+price)
 		}
+		costs = append(costs, cost)
 	}
 	j.costs, j.starts = costs, starts
-	// The BIC penalty for the one new parameter, with stretches as the sample.
-	return costs[len(trials)] - math.Log(float64(stretches))/2
+	return costs[len(trials)]
+}
+
+// penalty is the BIC's price for the one parameter that a change adds (Tomczak and
+// Zięba 2013). Its sample size is the number of stretches, since spans within one are
+// not independent.
+func (j *Judge) penalty(trials []trial) float64 {
+	stretches, end := 0, trials[0].at-1
+	for _, t := range trials {
+		if t.at > end {
+			stretches, end = stretches+1, t.at+j.Pause
+		}
+	}
+	return math.Log(float64(stretches)) / 2
 }
 
 // observedShare is the share of hits, kept just short of certainty.

@@ -25,24 +25,29 @@ func (f *Flow) Begin(parent *Operation) {
 
 // Step takes the calls and the requests of the bucket that ends at now. A bucket
 // that was not observed has no requests.
-func (f *Flow) Step(j *Judge, now time.Duration, calls, requests float64) (Finding, bool) {
+func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, requests float64) (Finding, bool) {
 	const leastCalls = 0.1 // per request
 	if requests == 0 {
 		calls = 0
 	}
 	burst := f.episodes.burst(j, now)
-	f.calls.add(counted{float32(calls), float32(requests)}, burst)
+	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(burst, parent.Rate()))
 	found, ok := f.calls.test(j, burst, j.RateRatio)
 	if !ok || math.Abs(found.after-found.before) < leastCalls {
 		return Finding{}, false
 	}
-	f.calls.rebase(found.buckets)
 	f.episodes.expire(now)
 	finding := found.finding(change.Flow, change.UnitPerRequest, now)
+	finding.Rate = float64(f.calls.last(found.buckets).Exposure) / (float64(found.buckets) * Bucket.Seconds())
 	for i := range f.episodes.Open {
 		if f.episodes.Open[i].undoneBy(found.after) {
+			f.calls.rebase(found.buckets)
 			return f.episodes.close(i, finding), true
 		}
 	}
+	if j.Due(&finding) > now {
+		return Finding{}, false
+	}
+	f.calls.rebase(found.buckets)
 	return finding, f.episodes.open(openCount{Signal: change.Flow, Onset: finding.Onset.At, Before: found.before, After: found.after})
 }

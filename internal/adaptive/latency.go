@@ -126,7 +126,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 	finding := Finding{
 		Signal: change.Latency, Direction: found.side.direction(), Onset: found.onset,
 		Before: found.from.Millis(), After: found.to.Millis(), Unit: change.UnitMillis, Measure: found.measure.name,
-		Score: found.score, Cut: found.cut, Explanation: found.group,
+		Score: found.score, Cut: found.cut, Explanation: found.group, Rate: rateOf(w),
 	}
 	if found.group == 0 {
 		finding.Explanation = explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {
@@ -136,9 +136,14 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 	news := !l.continues(found, now.Start())
 	if news {
 		old := l.base
+		// After a large shift, the middle of it tells the two levels apart best.
+		cut := found.cut
+		if middle := (found.from + found.to) / 2; beyond(cut, found.side, middle) && beyond(middle, found.side, old.edge(found.side)) {
+			cut = middle
+		}
 		l.open = push(l.open, openLatency{
-			Onset: found.onset.At, Side: found.side, Cut: found.cut, Group: found.group,
-			Quantile: found.measure.quantile, From: found.from, To: found.to, Usual: found.usual, Since: found.share,
+			Onset: found.onset.At, Side: found.side, Cut: cut, Group: found.group,
+			Quantile: found.measure.quantile, From: found.from, To: found.to, Usual: max(found.usual, old.chance(&j.cdf, found.side, cut)), Since: found.share,
 			base: &old,
 		})
 	}

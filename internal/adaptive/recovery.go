@@ -46,6 +46,10 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 		} else if open.Group == 0 {
 			j.cdf.Load(&l.base.histogram)
 			since = 1 - l.base.chance(&j.cdf, -open.Side, open.Cut)
+			// A thin series' new baseline is too small to be sure of, at first.
+			if open.Since > 0.5 && l.base.weight < 4*blockSamples {
+				since = max(since, min(open.Since, 0.9))
+			}
 		}
 		if since <= open.Usual {
 			continue

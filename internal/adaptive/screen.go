@@ -64,6 +64,10 @@ func (s *screen) alert(side side) bool {
 	return s.sawFar || max(s.slower.sum, s.shoulder.sum, s.tail.sum) >= screenAlert
 }
 
+func (s *screen) calm() bool {
+	return max(s.slower.sum, s.shoulder.sum, s.tail.sum, s.faster.sum) < screenAlert/2
+}
+
 // aim fits the screen to a baseline, whose histogram is in j.cdf.
 func (s *screen) aim(j *Judge, base *summary) {
 	ratio := histogram.FromNats(math.Log(j.LatencyRatio))

@@ -17,6 +17,8 @@ type Series struct {
 	window  window.Window
 	latency latency
 	errors  failures
+	// Call is how long the callee usually takes, if the series is a call overhead.
+	Call time.Duration
 }
 
 // Watch selects the tests to run.
@@ -47,6 +49,7 @@ func timed(span window.Span) bool { return !span.Failed && span.Code > 0 }
 // that need not stay under test.
 func (s *Series) open(j *Judge, at uint32, variants *Variants) *window.Second {
 	w := &s.window
+	j.call = s.Call
 	if w.Len() == window.Seconds && at > w.At(0).At {
 		s.latency.learn(j, w.At(0), variants)
 		s.errors.learn(w.At(0))
@@ -60,10 +63,11 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 	if w.Len() == 0 {
 		return findings
 	}
-	for second := range s.latency.due(w) {
+	j.call = s.Call
+	for second := range s.latency.due(w, s.latency.screen.calm()) {
 		s.latency.learn(j, second, variants)
 	}
-	for second := range s.errors.due(w) {
+	for second := range s.errors.due(w, !failedLately(w)) {
 		s.errors.learn(second)
 	}
 	if watch.Latency {
@@ -118,21 +122,33 @@ func (c *cursor) advance(second *window.Second) bool {
 	return true
 }
 
-// due yields the seconds that a young baseline should learn from before they
-// leave the window: it takes the older half of what there is. Recent seconds are
-// never learned, so that a fault does not become the baseline unreported.
-func (c *cursor) due(w *window.Window) func(yield func(*window.Second) bool) {
-	const fewestTested = 12
+// due yields the seconds that a young baseline should learn from before they leave
+// the window: the older half of what there is and, while the series is calm, all that
+// is minutes old. Recent seconds are never learned, so that a fault does not become
+// the baseline unreported.
+func (c *cursor) due(w *window.Window, calm bool) func(yield func(*window.Second) bool) {
+	const fewestTested, old = 12, 3 * time.Minute
 	return func(yield func(*window.Second) bool) {
 		if c.learned == window.Seconds {
 			return
 		}
-		for i := w.After(c.through); w.Len()-i > max(c.learned, fewestTested); i++ {
-			if !yield(w.At(i)) {
+		for i := w.After(c.through); i < w.Len(); i++ {
+			tested := w.Len() - i
+			settled := calm && tested > fewestTraces && newest(w).Start()-w.At(i).Start() > old
+			if (!settled && tested <= max(c.learned, fewestTested)) || !yield(w.At(i)) {
 				return
 			}
 		}
 	}
+}
+
+// rateOf returns the spans a second in a window.
+func rateOf(w *window.Window) float64 {
+	var count float64
+	for i := range w.Len() {
+		count += float64(w.At(i).Count)
+	}
+	return count / float64(newest(w).At-w.At(0).At+1)
 }
 
 func newest(w *window.Window) *window.Second { return w.At(w.Len() - 1) }

@@ -13,6 +13,7 @@ import (
 const (
 	// fewestTraces is how many traces a change has to touch.
 	fewestTraces = 3
+	fewestStalls = 2
 	// leastExcess is the least share of spans that a change in latency has to move.
 	leastExcess = 0.04
 	// cutStep is the distance between the cuts that are tried.
@@ -54,11 +55,36 @@ func beyond(code histogram.Code, side side, cut histogram.Code) bool {
 	return (code >= cut) == (side == rise)
 }
 
+// stalled reports whether a call's overhead is so long that something must have stood
+// still: about the second after which TCP first tries again.
+func (j *Judge) stalled(code histogram.Code) bool {
+	const stall = 750 * time.Millisecond
+	return j.call > 0 && j.Stalls && code.Duration() >= max(stall, 4*j.call)
+}
+
+// reach returns how long the accident that slowed a span can have lasted after the
+// span began. A stall holds every call until it is over, so it was over when the first
+// came back, and a call that stalls after that is a second accident.
+func (j *Judge) reach(code histogram.Code) time.Duration {
+	if j.stalled(code) {
+		return code.Duration()
+	}
+	return j.Pause
+}
+
+// fewest returns how many traces a change to beyond cut has to touch.
+func (j *Judge) fewest(side side, cut histogram.Code) int {
+	if side == rise && j.stalled(cut) {
+		return fewestStalls
+	}
+	return fewestTraces
+}
+
 // asTrials turns samples into trials, whose hits lie beyond cut.
 func (j *Judge) asTrials(samples []sample, side side, cut histogram.Code) []trial {
 	trials := j.trials[:0]
 	for _, s := range samples {
-		t := trial{at: s.start, count: 1}
+		t := trial{at: s.start, count: 1, reach: j.reach(s.code)}
 		if beyond(s.code, side, cut) {
 			t.hits = 1
 		}
@@ -82,7 +108,15 @@ type reference struct {
 // usual returns the chance of a span beyond cut, after the level has wandered
 // towards it by some nats.
 func (r *reference) usual(j *Judge, cut histogram.Code, wandered float64) float64 {
-	return r.chance(&j.cdf, r.side, cut-r.offset-histogram.Code(r.side)*histogram.FromNats(wandered))
+	cut -= r.offset
+	p := r.chance(&j.cdf, r.side, cut)
+	if wandered == 0 {
+		return p
+	}
+	// A level wanders by sliding, or by weight moving from one mode to another, which
+	// a cut between the modes would take for much more.
+	odds := p / (1 - p) * math.Exp(1.6*wandered/max(math.Sqrt(r.variance), 0.6))
+	return max(r.chance(&j.cdf, r.side, cut-histogram.Code(r.side)*histogram.FromNats(wandered)), odds/(1+odds))
 }
 
 // wander returns the standard deviation of the level over the given samples.
@@ -138,14 +172,18 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 		recent := samples[len(samples)-c.length:]
 		trials := j.asTrials(recent, null.side, c.cut)
 		share, usual := observedShare(sum(trials)), null.usual(j, c.cut, 0)
+		if share < 0.5 {
+			// A few slow spans among many may be a rare mode that has not been seen yet.
+			usual = max(usual, min(3/null.weight, share))
+		}
 		// The more often spans this slow were seen, the likelier a pause that
 		// makes them.
 		score := min(c.score, j.lasting(trials, usual, share, usual))
 		if score >= j.Evidence && c.wandered > 0 {
 			z := c.wandered / c.wander
-			score = min(score, j.lasting(trials, null.usual(j, c.cut, c.wandered), share, usual)+z*z/2)
+			score = min(score, j.lasting(trials, max(usual, null.usual(j, c.cut, c.wandered)), share, usual)+z*z/2)
 		}
-		if score > best.score && touchesTraces(recent, null.side, c.cut) {
+		if score -= j.penalty(trials); score > best.score && j.touchesTraces(recent, null.side, c.cut) {
 			best.score, best.cut, best.usual = score, c.cut, usual
 		}
 	}
@@ -155,13 +193,16 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	trials := j.asTrials(samples, null.side, best.cut)
 	onset, first := j.locate(trials, best.usual)
 	best.onset, best.share, best.after = onset, observedShare(sum(trials[first:])), j.sortedCodes(samples[first:])
-	return best, j.size(&best, &null)
+	// What is over already is not worth an alarm.
+	after := trials[first:]
+	goesOn := observedShare(sum(after[len(after)*3/4:])) > best.usual+(best.share-best.usual)/3
+	return best, goesOn && j.size(&best, &null)
 }
 
 // propose returns the windows whose evidence is enough if pauses are set aside.
 // The best cut of each is found from counts alone.
 func (j *Judge) propose(samples []sample, null *reference, candidates []candidate) []candidate {
-	if len(samples) < fewestTraces {
+	if len(samples) < fewestStalls {
 		return nil
 	}
 	var counts [cuts]int16
@@ -182,12 +223,12 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 	}
 	step := histogram.Code(null.side)
 
-	for length := len(samples); length >= fewestTraces; {
+	for length := len(samples); length >= fewestStalls; {
 		recent := samples[len(samples)-length:]
 		best, count, hits, bestHits := candidate{length: length}, float64(length), 0, 0.0
 		for bin := far; (bin-near)*step >= 0; bin -= step {
 			hits += int(counts[bin])
-			if counts[bin] == 0 || hits < fewestTraces {
+			if counts[bin] == 0 || hits < fewestStalls {
 				continue
 			}
 			cut, o := bin*cutStep, &odds[bin]
@@ -206,7 +247,7 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 				best.score, best.cut, bestHits = e, cut, k
 			}
 		}
-		if best.score+2 >= j.Evidence && extent(recent, null.side, best.cut) > j.Pause {
+		if best.score+2 >= j.Evidence && (extent(recent, null.side, best.cut) > j.Pause || j.stalled(best.cut)) {
 			best.wander = null.wander(recent)
 			best.score, best.wandered = leastEvidence(best.wander, func(wandered float64) float64 {
 				return surprise(bestHits, count, null.usual(j, best.cut, wandered))
@@ -236,11 +277,11 @@ func extent(samples []sample, side side, cut histogram.Code) time.Duration {
 }
 
 // touchesTraces reports whether the samples beyond cut come from enough traces.
-func touchesTraces(samples []sample, side side, cut histogram.Code) bool {
+func (j *Judge) touchesTraces(samples []sample, side side, cut histogram.Code) bool {
 	seen := make([]uint16, 0, fewestTraces)
 	for _, s := range samples {
 		if beyond(s.code, side, cut) && !slices.Contains(seen, s.trace) {
-			if seen = append(seen, s.trace); len(seen) == fewestTraces {
+			if seen = append(seen, s.trace); len(seen) == j.fewest(side, cut) {
 				return true
 			}
 		}
@@ -264,7 +305,7 @@ func quantile(sorted []histogram.Code, q float64) histogram.Code {
 // size sets the measure that tells of a shift, and reports false if no measure
 // moved enough. That is the median, unless the tail moved far more.
 func (j *Judge) size(s *shift, null *reference) bool {
-	if len(s.after) < fewestTraces || s.share-s.usual < leastExcess {
+	if len(s.after) < j.fewest(s.side, s.cut) || s.share-s.usual < leastExcess {
 		return false
 	}
 	var moved histogram.Code
@@ -289,7 +330,9 @@ func (j *Judge) size(s *shift, null *reference) bool {
 // leastChange returns the nearest duration to one side of from that differs from
 // it both by the ratio and by the absolute floor.
 func (j *Judge) leastChange(from histogram.Code, side side, ratio histogram.Code) histogram.Code {
-	floor := histogram.Encode(from.Duration() + time.Duration(side)*j.Latency)
+	// An overhead also has to matter next to the call that it is part of.
+	least := max(j.Latency, time.Duration(float64(j.call)*(j.LatencyRatio-1)/2))
+	floor := histogram.Encode(from.Duration() + time.Duration(side)*least)
 	if side == rise {
 		return max(from+ratio, floor)
 	}

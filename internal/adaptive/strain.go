@@ -22,6 +22,7 @@ type Strain struct {
 // Strain compares the spans that ended after since with the baselines before it.
 func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 	w := &s.window
+	j.call = s.Call
 	first := w.After(uint32(max(since, 0) / time.Second))
 	var recent failureRate
 	for i := first; i < w.Len(); i++ {

@@ -19,7 +19,7 @@ type rateCounter struct {
 	sampled float32 // the share of requests seen, when there last were any
 }
 
-func (r *rateCounter) add(count Count, observed bool, burst int) {
+func (r *rateCounter) add(j *Judge, count Count, observed bool, burst int) {
 	if count.Seen > 0 {
 		r.sampled = count.Seen / count.Weighted
 	} else if r.sampled == 0 {
@@ -29,7 +29,7 @@ func (r *rateCounter) add(count Count, observed bool, burst int) {
 	if observed {
 		bucket = counted{count.Seen, float32(Bucket.Seconds()) * r.sampled}
 	}
-	r.counter.add(bucket, burst)
+	r.counter.add(bucket, j.spanFor(burst, r.Base.ratio()))
 }
 
 // Operation is the part of a service's traffic that asks for one operation.
@@ -72,10 +72,10 @@ func (t *Traffic) Judged() bool { return t.total.ready() }
 // what changed to findings.
 func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
 	burst := t.episodes.burst(j, tally.End)
-	t.total.add(tally.Requests, tally.Observed, burst)
-	t.doubts.add(counted{tally.Doubts, 1}, burst)
+	t.total.add(j, tally.Requests, tally.Observed, burst)
+	t.doubts.add(counted{tally.Doubts, 1}, span{burst, counterBuckets - 1})
 	for _, o := range operations {
-		o.add(tally, burst)
+		o.add(j, tally, burst)
 	}
 	if found, ok := t.total.test(j, burst, j.RateRatio); ok {
 		return t.report(j, tally.End, found, false, operations, findings)
@@ -95,13 +95,13 @@ func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings 
 	return findings
 }
 
-func (o *Operation) add(tally Tally, burst int) {
-	o.rate.add(o.Next, tally.Observed, burst)
+func (o *Operation) add(j *Judge, tally Tally, burst int) {
+	o.rate.add(j, o.Next, tally.Observed, burst)
 	var share counted
 	if tally.Observed {
 		share = counted{o.Next.Seen, tally.Requests.Weighted * o.rate.sampled}
 	}
-	o.share.add(share, burst)
+	o.share.add(share, j.spanFor(burst, o.Rate()))
 }
 
 // report works out what kind of change a swing in one counter is part of, and
@@ -121,6 +121,9 @@ func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool,
 	if !recovered {
 		signal, operation := t.classify(j, found.buckets, inShare, operations)
 		finding, ok := t.describe(signal, operation, found, now, operations)
+		if j.Due(&finding) > now {
+			return findings
+		}
 		if ok && t.episodes.open(openCount{Signal: signal, Operation: operation, Onset: finding.Onset.At, Before: finding.Before, After: finding.After}) {
 			findings = append(findings, finding)
 		}
@@ -210,9 +213,9 @@ func (t *Traffic) describe(signal change.Signal, operation string, found swing, 
 	}
 	finding := found.finding(signal, unit, now)
 	if signal == change.Mix {
-		finding.Direction, finding.Measure = change.Shift, operation
+		finding.Direction, finding.Measure, finding.Rate = change.Shift, operation, t.total.Base.ratio()
 	} else {
-		finding.Operation = operation
+		finding.Operation, finding.Rate = operation, max(found.before, found.after)
 	}
 	return finding, true
 }
@@ -227,9 +230,11 @@ func (t *Traffic) Silence(j *Judge, since, quiet time.Duration) (Finding, bool) 
 	}
 	silent.size = 0
 	for range min(quiet/Bucket, counterBuckets) {
-		silent.add(Count{}, true, counterBuckets)
+		silent.counter.add(counted{Exposure: float32(Bucket.Seconds()) * max(silent.sampled, 1e-9)}, span{counterBuckets - 1, counterBuckets - 1})
 	}
 	found, ok := silent.test(j, burst, j.RateRatio)
 	found.onset = Onset{High: Bucket}
-	return found.finding(change.Rate, change.UnitPerSecond, since), ok
+	finding := found.finding(change.Rate, change.UnitPerSecond, since)
+	finding.Rate = found.before
+	return finding, ok && j.Due(&finding) <= since+quiet
 }

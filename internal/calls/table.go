@@ -2,52 +2,9 @@
 package calls
 
 import (
-	"math"
 	"math/bits"
 	"sync/atomic"
-	"time"
 )
-
-// MaxSeries is one more than the highest series number that a Half can hold.
-const MaxSeries = 1 << 24
-
-// Half is one end of a call between processes: the span that made it, or the span
-// that served it. It packs into one word, and is never zero.
-type Half uint64
-
-const (
-	presentBit Half = 1 << (56 + iota)
-	callerBit
-	timedBit
-	// Shared marks a server span that is stored under its own ID, in case that is also
-	// its client span's.
-	Shared
-)
-
-// NewHalf returns one end of a call. timed says that it is a client or a server
-// span, so that the difference between the two ends' durations is overhead.
-func NewHalf(series uint32, duration time.Duration, caller, timed bool) Half {
-	h := presentBit | Half(series)<<32 | Half(math.Float32bits(float32(duration)))
-	if caller {
-		h |= callerBit
-	}
-	if timed {
-		h |= timedBit
-	}
-	return h
-}
-
-// Series returns the number of the span's series.
-func (h Half) Series() uint32 { return uint32(h>>32) % MaxSeries }
-
-// Duration returns the span's duration, to seven digits.
-func (h Half) Duration() time.Duration { return time.Duration(math.Float32frombits(uint32(h))) }
-
-// Caller reports whether the span made the call.
-func (h Half) Caller() bool { return h&callerBit != 0 }
-
-// Timed reports whether the span is a client or a server span.
-func (h Half) Timed() bool { return h&timedBit != 0 }
 
 // Table holds ends of calls until the other end arrives, in either order and in any
 // batch. A newer end overwrites whatever is in its place, so nothing has to expire,

@@ -8,7 +8,6 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/calls"
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/incident"
 	"github.com/otel-cpd/otel-cpd/internal/published"
 )
@@ -106,7 +105,6 @@ type work struct {
 	transitions  []published.Transition
 
 	reports []incident.Report
-	cuts    []histogram.Code // for each report
 	changes []change.Change
 	marks   []Mark
 }

@@ -128,7 +128,7 @@ func (c *counts) stepFlows(e *Engine, w *work, s *service, end time.Duration, ob
 		if !observed || c.next < f.from {
 			requests = 0
 		}
-		if finding, ok := f.Step(&w.judge, end, float64(calls), float64(requests)); ok {
+		if finding, ok := f.Step(&w.judge, end, &f.request.counts.Operation, float64(calls), float64(requests)); ok {
 			finding.Measure = f.call.name()
 			e.found(w, s, f.request, f.request.subject, &finding)
 		}

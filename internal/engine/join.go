@@ -55,10 +55,12 @@ type offer struct {
 
 // match is a call whose two ends were found.
 type match struct {
-	caller   *series
-	callee   *service
-	span     *Span // the end that came second
-	overhead time.Duration
+	caller *series
+	callee *service
+	span   *Span // the end that came second
+	// For a client and a server span: when the first ended, how long the second took,
+	// and the rest.
+	end, served, overhead time.Duration
 }
 
 // offer lists a chunk's spans as ends of calls. A service that has no call spans
@@ -66,29 +68,30 @@ type match struct {
 func (s *service) offer(w *work, c *chunk) {
 	silentCaller, sharedIDs := len(s.calls) == 0, s.sharedIDs.Load()
 	w.offers = w.offers[:0]
-	add := func(span *Span, callerID uint64, caller bool) {
+	add := func(span *Span, callerID uint64, flags calls.Half) {
 		key, x := mix(span.trace, callerID), span.series
-		timed := !span.Failed && ((caller && span.Role == Client) || (!caller && span.Role == Server))
+		if !span.Failed && (span.Role == Client || (span.Role == Server && flags != calls.Caller)) {
+			flags |= calls.Timed
+		}
 		w.offers = append(w.offers, offer{
-			key: key, half: calls.NewHalf(x.number, span.Duration, caller, timed), span: span, waitsForMore: uint32(key>>32) <= x.joinBelow,
+			key: key, half: calls.NewHalf(x.number, c.at(span), span.Duration, flags), span: span, waitsForMore: uint32(key>>32) <= x.joinBelow,
 		})
 	}
 	for i := range c.spans {
 		span := &c.spans[i]
 		if span.Role.Calls() {
-			add(span, span.id(), true)
+			add(span, span.id(), calls.Caller)
 			continue
 		}
 		if span.Parent != 0 {
-			add(span, span.Parent, false)
+			add(span, span.Parent, 0)
 		}
 		// Whether IDs are shared is found out while a series is young.
 		if span.Role == Server && (sharedIDs || !span.series.judged) {
-			add(span, span.id(), false)
-			w.offers[len(w.offers)-1].half |= calls.Shared
+			add(span, span.id(), calls.Shared)
 		}
 		if span.Role == Unspecified || (silentCaller && i%16 == 0) {
-			add(span, span.id(), true)
+			add(span, span.id(), calls.Caller)
 		}
 	}
 }
@@ -103,7 +106,7 @@ func (e *Engine) join(w *work, c *chunk) {
 	w.matches = w.matches[:0]
 	for i := range w.offers {
 		o := &w.offers[i]
-		if o.other == 0 || o.other.Caller() == o.half.Caller() {
+		if o.other == 0 || (o.other^o.half)&calls.Caller == 0 {
 			if o.waitsForMore {
 				table.Put(o.key, o.half)
 			}
@@ -114,18 +117,19 @@ func (e *Engine) join(w *work, c *chunk) {
 			continue
 		}
 		m := match{caller: other, callee: c.service, span: o.span}
-		overhead := o.other.Duration() - o.span.Duration
-		if o.half.Caller() {
-			m.caller, m.callee, overhead = o.span.series, other.owner, -overhead
+		client, server := o.other, o.half
+		if o.half&calls.Caller != 0 {
+			m.caller, m.callee, client, server = o.span.series, other.owner, o.half, o.other
 		}
-		if (o.half|o.other)&calls.Shared != 0 {
-			if !o.half.Timed() || !o.other.Timed() {
+		if client&server&calls.Timed != 0 {
+			m.end, m.served = client.End(c.at(o.span)), server.Duration()
+			m.overhead = max(client.Duration()-m.served, leastOverhead)
+		}
+		if server&calls.Shared != 0 {
+			if m.overhead == 0 {
 				continue
 			}
 			m.callee.sharedIDs.Store(true)
-		}
-		if o.half.Timed() && o.other.Timed() {
-			m.overhead = max(overhead, leastOverhead)
 		}
 		w.matches = append(w.matches, m)
 	}
@@ -161,15 +165,36 @@ func (e *Engine) measureCalls(w *work, c *chunk, matches []match) (others []matc
 			continue
 		}
 		x.touch(w)
-		if m.overhead > 0 {
-			x.Add(&w.judge, window.Span{End: c.at(m.span), Code: histogram.Encode(m.overhead), Trace: uint16(m.span.trace >> 48)}, &m.span.Ref, nil)
-			if e.settings.Tap != nil {
-				e.tap(x, m.span.End, m.overhead, m.span, nil)
-			}
+		if m.overhead > 0 && m.end <= w.now+time.Minute {
+			e.measureOverhead(w, c, x, &m)
 		}
 	}
 	e.test(w, s)
 	return others
+}
+
+func (e *Engine) measureOverhead(w *work, c *chunk, x *series, m *match) {
+	// This follows the median, a step at a time, and in longer steps at first.
+	step := x.Call/256 + 1
+	if !x.judged {
+		step = x.Call/8 + 1
+	}
+	switch {
+	case x.Call == 0:
+		x.Call = m.served + 1
+	case m.served > x.Call:
+		x.Call += step
+	default:
+		x.Call = max(x.Call-step, 1)
+	}
+	measured := window.Span{End: m.end, Code: histogram.Encode(m.overhead), Trace: uint16(m.span.trace >> 48)}
+	x.Add(&w.judge, measured, &m.span.Ref, nil)
+	if x.thin {
+		x.owner.overheadPool.add(w, x, measured, &m.span.Ref, nil)
+	}
+	if e.settings.Tap != nil {
+		e.tap(x, c.origin+int64(m.end), m.overhead, m.span, nil)
+	}
 }
 
 // overhead returns the series of the calls from caller, or nil if there is no room.

@@ -60,7 +60,7 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 		requests++
 		s.counts.add(x, end, span.Weight, w.now)
 		if x.thin {
-			s.pool.add(w, s, x, measured, &span.Ref)
+			s.requestPool.add(w, x, measured, &span.Ref, &s.variants.Variants)
 		}
 	}
 	if folded > 0 {
@@ -105,7 +105,7 @@ func (e *Engine) test(w *work, s *service) {
 		}
 		w.findings = x.Test(&w.judge, watch, variants, w.findings[:0])
 		for i := range w.findings {
-			if !s.pool.covers(x, &w.findings[i]) {
+			if !x.thin || !s.poolOf(x).covers(x, &w.findings[i]) {
 				e.found(w, s, x, x.subject, &w.findings[i])
 			}
 		}
@@ -113,12 +113,12 @@ func (e *Engine) test(w *work, s *service) {
 		if !x.judged && x.Judged() {
 			x.judged = true
 			e.counters.judged.Add(1)
-			s.pool.review(s)
 		}
 	}
 	clear(w.touched)
 	w.touched = w.touched[:0]
-	s.pool.test(e, w, s)
+	s.requestPool.test(e, w, s, &s.variants.Variants)
+	s.overheadPool.test(e, w, s, nil)
 }
 
 // tap shows a measurement to Settings.Tap.

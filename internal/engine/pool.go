@@ -10,42 +10,53 @@ import (
 )
 
 // thinWindow is how long the window of a thin series reaches back, at least.
-const thinWindow = 3 * time.Minute
+const thinWindow = 2 * time.Minute
 
-// pool tests a service's thin operations together, which finds a slowdown of all of
-// them long before any one could. Each duration is taken relative to its own
-// operation's median, so that a change of mix is no change of latency.
+// pool tests thin series of one service together, which finds a slowdown of all of
+// them long before any one could. Each duration is taken relative to its own series'
+// median, so that a change of mix is no change of latency. A service has one pool for
+// its requests, and one for the overheads of its callers.
 type pool struct {
-	series *series // nil until the service has two thin operations
+	series *series // nil until there are two thin series
 	// scale is the duration that stands for "as usual".
-	scale    histogram.Code
-	fed      bool
-	reviewed time.Duration
-	// covered is the onset of the last change in the pool or in a thin operation,
-	// and whole says that it was the pool's.
-	covered   time.Duration
-	direction change.Direction
-	whole     bool
+	scale histogram.Code
+	// fed is the series that gave the latest span since the last test.
+	fed *series
+	// covered is the onset of the last slowdown in the pool or in one of its series, and
+	// whole says that it was the pool's.
+	covered time.Duration
+	whole   bool
 }
 
-// review chooses the operations that feed the pool.
-func (p *pool) review(s *service) {
-	if s.heard == p.reviewed {
-		return
+func (s *service) poolOf(x *series) *pool {
+	if x.subject.Caller.Name != "" {
+		return &s.overheadPool
 	}
-	p.reviewed = s.heard
-	var thin, sum histogram.Code
-	for _, x := range s.counts.members {
-		if x.thin = x.Usual() > 0 && x.Sparse(thinWindow); x.thin {
-			thin, sum = thin+1, sum+x.Usual()
+	return &s.requestPool
+}
+
+// reviewPools chooses the series that feed the pools.
+func (s *service) reviewPools() {
+	for _, p := range [...]*pool{&s.requestPool, &s.overheadPool} {
+		var thin []*series
+		var sum histogram.Code
+		for _, x := range s.series {
+			if s.poolOf(x) != p {
+				continue
+			}
+			if x.thin = false; x.subject.Kind != change.Call && !x.folded && x.Usual() > 0 && x.Sparse(thinWindow) {
+				thin, sum = append(thin, x), sum+x.Usual()
+			}
 		}
-	}
-	if thin < 2 {
-		for _, x := range s.counts.members {
-			x.thin = false
+		if len(thin) < 2 {
+			continue
 		}
-	} else if p.series == nil {
-		p.begin(s, sum/thin)
+		if p.series == nil {
+			p.begin(s, sum/histogram.Code(len(thin)))
+		}
+		for _, x := range thin {
+			x.thin = true
+		}
 	}
 }
 
@@ -53,55 +64,68 @@ func (p *pool) begin(s *service, scale histogram.Code) {
 	p.series, p.scale = &series{owner: s, subject: s.whole()}, scale
 }
 
-func (p *pool) add(w *work, s *service, x *series, span window.Span, ref *change.SpanRef) {
-	if span.Code > 0 {
+func (p *pool) add(w *work, x *series, span window.Span, ref *change.SpanRef, variants *adaptive.Variants) {
+	switch {
+	case span.Code == 0:
+		return
+	case x.Call > 0:
+		// The network adds to a call, where a slow service multiplies.
+		span.Code = histogram.Encode(max(span.Code.Duration()-x.Usual().Duration(), 0) + p.scale.Duration())
+	default:
 		span.Code = min(max(span.Code-x.Usual()+p.scale, 1), histogram.MaxCode-1)
-		p.series.Add(&w.judge, span, ref, &s.variants.Variants)
-		p.fed = true
 	}
+	p.fed, p.series.Call = x, x.Call
+	p.series.Add(&w.judge, span, ref, variants)
 }
 
-func (p *pool) test(e *Engine, w *work, s *service) {
-	if !p.fed {
+func (p *pool) test(e *Engine, w *work, s *service, variants *adaptive.Variants) {
+	fed := p.fed
+	if fed == nil {
 		return
 	}
-	p.fed = false
-	w.findings = p.series.Test(&w.judge, adaptive.Watch{Latency: e.watch.Latency}, &s.variants.Variants, w.findings[:0])
+	p.fed = nil
+	w.findings = p.series.Test(&w.judge, adaptive.Watch{Latency: e.watch.Latency}, variants, w.findings[:0])
 	for i := range w.findings {
 		f := &w.findings[i]
 		if !f.Recovered {
-			if p.echoes(f) || p.strained(w, s, f) == 1 {
-				continue // That operation speaks for itself.
+			// A single operation speaks for itself.
+			if f.Direction != change.Up || p.echoes(f) || (fed.Call == 0 && p.strained(w, s, f) == 1) {
+				continue
 			}
-			p.covered, p.direction, p.whole = f.Onset.At, f.Direction, true
+			p.covered, p.whole = f.Onset.At, true
+			// An overhead is told as that of the caller whose call settled it.
+			if fed.Call > 0 {
+				p.series.subject = fed.subject
+			}
 		}
-		f.Cut = 0 // It is on the pool's scale.
+		if fed.Call == 0 {
+			f.Cut = 0 // It is on the pool's scale.
+		}
 		e.found(w, s, p.series, p.series.subject, f)
 	}
 }
 
-// strained counts the thin operations that show a finding of the pool's.
+// strained counts the series that show a finding of the pool's.
 func (p *pool) strained(w *work, s *service, f *adaptive.Finding) (count int) {
-	for _, x := range s.counts.members {
-		if x.thin && x.Strain(&w.judge, f.Onset.At).Added > 0 {
+	for _, x := range s.series {
+		if x.thin && s.poolOf(x) == p && x.Strain(&w.judge, f.Onset.At).Added > 0 {
 			count++
 		}
 	}
 	return count
 }
 
-// covers reports whether the pool has told of a thin operation's finding already.
+// covers reports whether a thin series' finding has been told already: by the pool or,
+// for an overhead, by another caller's.
 func (p *pool) covers(x *series, f *adaptive.Finding) bool {
-	if !x.thin || f.Signal != change.Latency || f.Recovered {
+	if f.Signal != change.Latency || f.Direction != change.Up || f.Recovered {
 		return false
 	}
-	if p.whole && p.echoes(f) {
+	if (p.whole || x.Call > 0) && p.echoes(f) {
 		return true
 	}
-	p.covered, p.direction, p.whole = f.Onset.At, f.Direction, false
+	p.covered, p.whole = f.Onset.At, false
 	return false
 }
 
-func (p *pool) echoes(f *adaptive.Finding) bool {
-	return f.Direction == p.direction && (f.Onset.At-p.covered).Abs() < thinWindow
-}
+func (p *pool) echoes(f *adaptive.Finding) bool { return (f.Onset.At - p.covered).Abs() < thinWindow }

@@ -91,7 +91,7 @@ func (e *Engine) takePublished(w *work, changes []change.Change) {
 			}
 			s.mu.Unlock()
 		}
-		e.queue(w, incident.Report{Change: c, Onset: onset}, f.Cut)
+		e.queue(w, incident.Report{Change: c, Onset: onset, Cut: f.Cut})
 	}
 }
 

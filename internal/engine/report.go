@@ -6,7 +6,6 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/bic"
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/incident"
 )
 
@@ -23,26 +22,25 @@ func (e *Engine) found(w *work, s *service, example *series, subject change.Subj
 	if example != nil {
 		c.ExamplesBefore, c.ExamplesAfter = example.Examples(f)
 	}
-	return e.queue(w, incident.Report{Change: c, Onset: f.Onset.At, Undoes: f.Ends, MayRecover: true}, f.Cut)
+	return e.queue(w, incident.Report{Change: c, Onset: f.Onset.At, Undoes: f.Ends, Due: w.judge.Due(f), Cut: f.Cut, MayRecover: true})
 }
 
 // report passes the queued reports through the incident tracker, and arms the marks
 // of those that go out. No service is locked.
 func (e *Engine) report(w *work) {
-	if len(w.reports) == 0 {
+	if len(w.reports) == 0 && !e.incidents.Due(w.now) {
 		return
 	}
 	admitted, held := e.incidents.Admit(w.reports, w.now, func(id change.Service, since time.Duration) incident.Health {
 		return e.health(w, id, since)
 	})
 	e.counters.held.Add(int64(held))
-	for _, i := range admitted {
-		c := w.reports[i].Change
-		w.changes = append(w.changes, c)
-		e.arm(w.now, &c, w.cuts[i])
+	for _, r := range admitted {
+		w.changes = append(w.changes, r.Change)
+		e.arm(w.now, &r.Change, r.Cut)
 	}
 	clear(w.reports)
-	w.reports, w.cuts = w.reports[:0], w.cuts[:0]
+	w.reports = w.reports[:0]
 }
 
 // health sums up how a service's series have fared since a time.
@@ -73,15 +71,14 @@ func (e *Engine) health(w *work, id change.Service, since time.Duration) (health
 	return health
 }
 
-// queue adds a report of any detector. cut is the duration beyond which spans show
-// a change in latency, or 0.
-func (e *Engine) queue(w *work, r incident.Report, cut histogram.Code) *incident.Report {
+// queue adds a report of any detector.
+func (e *Engine) queue(w *work, r incident.Report) *incident.Report {
 	const digits = 4
 	r.Before, r.After, r.Score = change.Round(r.Before, digits), change.Round(r.After, digits), change.Round(r.Score, digits)
-	r.DetectedTime, r.Collector = e.timeline.Time(w.now), e.settings.Collector
+	r.Found, r.DetectedTime, r.Collector = w.now, e.timeline.Time(w.now), e.settings.Collector
 	if r.Time.After(r.DetectedTime) {
 		r.Time = r.DetectedTime
 	}
-	w.reports, w.cuts = append(w.reports, r), append(w.cuts, cut)
+	w.reports = append(w.reports, r)
 	return &w.reports[len(w.reports)-1]
 }

@@ -14,12 +14,13 @@ import (
 // removed or given another meaning.
 
 type savedService struct {
-	ID      savedID              `json:"id"`
-	Series  []savedSeries        `json:"series"`
-	Traffic adaptive.SavedCounts `json:"traffic"`
-	Flows   []savedFlow          `json:"flows,omitempty"`
-	Pool    *savedPool           `json:"pool,omitempty"`
-	Silence *silence             `json:"silence,omitempty"`
+	ID           savedID              `json:"id"`
+	Series       []savedSeries        `json:"series"`
+	Traffic      adaptive.SavedCounts `json:"traffic"`
+	Flows        []savedFlow          `json:"flows,omitempty"`
+	RequestPool  *savedPool           `json:"request_pool,omitempty"`
+	OverheadPool *savedPool           `json:"overhead_pool,omitempty"`
+	Silence      *silence             `json:"silence,omitempty"`
 }
 
 type savedID struct {
@@ -46,6 +47,7 @@ type savedFlow struct {
 
 type savedPool struct {
 	Scale     histogram.Code       `json:"scale"`
+	Caller    savedID              `json:"caller,omitzero"`
 	Baselines adaptive.SavedSeries `json:"baselines"`
 }
 
@@ -67,10 +69,26 @@ func (s *service) save() savedService {
 	for _, f := range s.counts.flows {
 		saved.Flows = append(saved.Flows, savedFlow{places[f.request], places[f.call], f.Save()})
 	}
-	if s.pool.series != nil {
-		saved.Pool = &savedPool{s.pool.scale, s.pool.series.Save()}
-	}
+	saved.RequestPool, saved.OverheadPool = s.requestPool.save(), s.overheadPool.save()
 	return saved
+}
+
+func (p *pool) save() *savedPool {
+	if p.series == nil {
+		return nil
+	}
+	return &savedPool{p.scale, savedID(p.series.subject.Caller), p.series.Save()}
+}
+
+func (p *pool) restore(w *work, s *service, saved *savedPool) error {
+	if saved == nil {
+		return nil
+	}
+	p.begin(s, saved.Scale)
+	if saved.Caller.Name != "" {
+		p.series.subject = change.Subject{Service: s.id, Caller: change.Service(saved.Caller)}
+	}
+	return p.series.Restore(&w.judge, &saved.Baselines, uint32(w.now/time.Second))
 }
 
 // restoreService adds what there is room for. Nothing else uses the engine yet.
@@ -115,11 +133,7 @@ func (e *Engine) restoreService(w *work, saved *savedService) error {
 			}
 		}
 	}
-	if saved.Pool != nil {
-		s.pool.begin(s, saved.Pool.Scale)
-		errs = append(errs, s.pool.series.Restore(&w.judge, &saved.Pool.Baselines, second))
-	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, s.requestPool.restore(w, s, saved.RequestPool), s.overheadPool.restore(w, s, saved.OverheadPool))...)
 }
 
 func (s *service) holds(subject change.Subject) bool {

@@ -43,11 +43,11 @@ type service struct {
 	// Zipkin's do.
 	sharedIDs atomic.Bool
 
-	variants variants
-	counts   counts
-	pool     pool
-	orphans  []orphan
-	markers  []marker
+	variants                  variants
+	counts                    counts
+	requestPool, overheadPool pool
+	orphans                   []orphan
+	markers                   []marker
 }
 
 func newService(id change.Service) *service {
@@ -177,7 +177,7 @@ func (s *service) expire(e *Engine, now time.Duration) {
 		return x.gone
 	})
 	s.counts.dropGone(e)
-	s.pool.review(s)
+	s.reviewPools()
 	if len(s.series) == 0 && now-s.heard > unprovenLife {
 		s.retired.Store(true)
 	}

@@ -46,7 +46,8 @@ func (s *service) checkSilence(e *Engine, w *work, quiet time.Duration) {
 	// The last seconds may only be waiting in the senders' batches.
 	if f, ok := c.traffic.Silence(&w.judge, s.heard, quiet-c.lag); ok {
 		c.silence = &silence{f.Onset.At, f.Before, f.Score}
-		e.found(w, s, c.busiest(), s.whole(), &f).DetectedTime = e.timeline.Time(w.now).Add(quiet)
+		r := e.found(w, s, c.busiest(), s.whole(), &f)
+		r.Due, r.DetectedTime = w.now, r.DetectedTime.Add(quiet)
 	}
 }
 

@@ -50,13 +50,13 @@ type edges struct {
 }
 
 func (e *edges) add(overhead Load, slow bool) {
-	const enoughToClear = 3
+	const enoughToClear = 20 // spans
 	if slow {
 		e.added += overhead.Added
 		e.slow++
 		e.seen++
-	} else if overhead.Spans >= enoughToClear {
-		e.seen++
+	} else {
+		e.seen += min(overhead.Spans/enoughToClear, 1)
 	}
 }
 
@@ -91,11 +91,13 @@ func accounts(health map[change.Service]Health, services []change.Service) map[c
 }
 
 // culprit returns the service where the failures, or else the added time, begin.
-func culprit(health map[change.Service]Health, failing bool) (suspect change.Service, found bool) {
+func (i *incident) culprit() (suspect change.Service, found bool) {
+	health := i.health
 	services := slices.SortedFunc(maps.Keys(health), compareServices)
 	all := accounts(health, services)
+	services = slices.DeleteFunc(services, func(s change.Service) bool { return !i.candidates[s] })
 	var most float64
-	if failing {
+	if i.failing {
 		for _, service := range services {
 			h, a := health[service], all[service]
 			if own := max(h.Requests.Failed, h.Calls.Failed); own > most && a.callees.Failed < own/4 {
@@ -110,7 +112,11 @@ func culprit(health map[change.Service]Health, failing bool) (suspect change.Ser
 		}
 	}
 	for _, service := range services {
-		if blame := all[service].slowness(health[service]); blame > most {
+		blame := all[service].slowness(health[service])
+		if i.signals[service] == nil {
+			blame /= 2 // No change of its own has been confirmed.
+		}
+		if blame > most {
 			suspect, most = service, blame
 		}
 	}

@@ -3,6 +3,7 @@
 package incident
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
 )
 
 const (
@@ -32,6 +34,11 @@ type Report struct {
 	// Onset is Time on the engine's timeline. A recovery has the Onset of the change
 	// that it ends in Undoes.
 	Onset, Undoes time.Duration
+	// Found is DetectedTime on the timeline. It should go out at Due, unless it has
+	// recovered by then.
+	Found, Due time.Duration
+	// Cut is the caller's, and comes back with the report.
+	Cut histogram.Code
 	// MayRecover says that the detector would report the end of this change.
 	MayRecover bool
 }
@@ -45,6 +52,7 @@ type Tracker struct {
 
 	mu        sync.Mutex
 	incidents []*incident
+	waiting   waiting
 	open      openChanges
 	limiter   limiter
 }
@@ -57,16 +65,19 @@ type incident struct {
 	first             map[change.Signal]change.Service
 	slow, failing     bool // it has an alarm for latency, for errors
 	health            map[change.Service]Health
-	suspect           change.Service
+	// candidates are those in health that could have caused one of its alarms.
+	candidates map[change.Service]bool
+	suspect    change.Service
 	// reserved counts the changes let through for being the suspect's.
 	reserved map[change.Service]int
 }
 
-// Admit gives each report its ID, incident, suspect and summary. It returns the
-// indexes of those that should go out, and how many the storm limit held back.
-func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admitted []int, held int) {
+// Admit gives each report its ID, incident, suspect and summary. It returns those that
+// should go out, with any earlier ones that are now due, and how many the storm limit held back.
+func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admitted []Report, held int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	reports = t.waiting.exchange(reports, now)
 	t.incidents = slices.DeleteFunc(t.incidents, func(i *incident) bool { return now-i.touched > incidentLife })
 
 	// Every report is placed before any suspect is named, so that reports which
@@ -100,7 +111,7 @@ func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admit
 			t.open.begin(r)
 		}
 		r.Summary = r.Describe()
-		admitted = append(admitted, k)
+		admitted = append(admitted, *r)
 	}
 	return admitted, held
 }
@@ -135,7 +146,7 @@ func (t *Tracker) place(r *Report, now time.Duration) *incident {
 		home = &incident{
 			id: r.ID, from: r.Onset, to: r.Onset,
 			signals: map[change.Service][]change.Signal{}, first: map[change.Signal]change.Service{},
-			health: map[change.Service]Health{}, reserved: map[change.Service]int{},
+			health: map[change.Service]Health{}, candidates: map[change.Service]bool{}, reserved: map[change.Service]int{},
 		}
 		t.incidents = append(t.incidents[max(len(t.incidents)-maxIncidents+1, 0):], home)
 	}
@@ -176,7 +187,7 @@ func (i *incident) absorb(other *incident) {
 	}
 	for service, health := range other.health {
 		if _, ok := i.health[service]; !ok && len(i.health) < maxMembers {
-			i.health[service] = health
+			i.health[service], i.candidates[service] = health, other.candidates[service]
 		}
 	}
 }
@@ -187,14 +198,22 @@ func (i *incident) examine(graph *Graph, r *Report, probe Probe, probed map[chan
 	if !r.Alarm() {
 		return
 	}
-	top := r.Service
-	if r.Caller.Name != "" {
-		top = r.Caller
+	// An overhead lies between its two services. The caller's other callees are only
+	// witnesses.
+	candidates := []change.Service{r.Service, r.Caller}
+	services := graph.below(cmp.Or(r.Caller, r.Service), neighbourhood)
+	if r.Caller.Name == "" {
+		candidates = services
 	}
-	services := append(graph.below(top, neighbourhood), r.Service, i.suspect)
+	services = append(services, r.Service, i.suspect)
 	if len(i.health) > neighbourhood {
 		// Totals are comparable only over the same time, so old ones cannot stay.
 		clear(i.health)
+		clear(i.candidates)
+		i.candidates[i.suspect] = true
+	}
+	for _, service := range candidates {
+		i.candidates[service] = true
 	}
 	for service := range i.health {
 		services = append(services, service)
@@ -209,7 +228,7 @@ func (i *incident) examine(graph *Graph, r *Report, probe Probe, probed map[chan
 func (i *incident) accuse(graph *Graph) {
 	found := false
 	if i.slow || i.failing {
-		i.suspect, found = culprit(i.health, i.failing)
+		i.suspect, found = i.culprit()
 	}
 	if !found {
 		i.suspect = i.origin(graph)
