@@ -27,9 +27,9 @@ const (
 	slack = pcommon.Timestamp(15 * time.Second)
 	// One span in astrayShare may be further out than that, as after a retry.
 	astrayShare = 100
-	// minAstray keeps a few such spans at the start from deciding the matter.
-	minAstray  = 1000
-	maxSenders = 1 << 16
+	// minEvidence keeps a few spans at the start from deciding the matter.
+	minEvidence = 1000
+	maxSenders  = 1 << 16
 )
 
 // senderKeys are the resource attributes that tell one clock from another.
@@ -38,18 +38,20 @@ var senderKeys = [...]string{"service.name", "service.instance.id", "host.name",
 // orderCheck decides whether a capture is in the order in which a collector
 // would receive it. A host with a wrong clock or a span with a wild time does
 // not count against that: the processor copes with both, and sorting would tear
-// such spans from the traffic around them. So there are two signs of disorder:
+// such spans from the traffic around them. So there are three signs of disorder:
 //
 //   - Spans stray from their own sender's clock. That shows exports that are
 //     newest first, in order of trace ID, or all in one batch.
 //   - Time passes for newcomers that are far behind, while it stands still for
 //     the rest. That shows files of different services, one after another.
+//   - Most spans come in batches that are one whole trace each. That shows
+//     exports ordered by trace, even if the traces are in order of their start.
 type orderCheck struct {
 	senders map[[len(senderKeys)]string]*sender
 	batches int
 	ends    []pcommon.Timestamp
 
-	spans, astray int
+	spans, astray, byTrace int
 
 	last pcommon.Timestamp // the time of the latest group
 	// lead is the highest time that two groups in a row have reached, be they of
@@ -73,6 +75,7 @@ type sender struct {
 
 func (c *orderCheck) add(batch ptrace.Traces) {
 	c.batches++
+	c.byTrace += wholeTrace(batch)
 	for _, resource := range batch.ResourceSpans().All() {
 		if c.ends = appendEnds(c.ends[:0], resource); len(c.ends) == 0 {
 			continue
@@ -93,6 +96,29 @@ func (c *orderCheck) add(batch ptrace.Traces) {
 		s.clock, s.last = max(s.clock, min(s.last, now)), now
 		c.compare(s)
 	}
+}
+
+// wholeTrace returns the number of spans in a batch that holds a root span, more
+// of its trace, and nothing else. For any other batch it returns zero.
+func wholeTrace(batch ptrace.Traces) (spans int) {
+	var (
+		id     pcommon.TraceID
+		rooted bool
+	)
+	for _, resource := range batch.ResourceSpans().All() {
+		for _, scope := range resource.ScopeSpans().All() {
+			for _, span := range scope.Spans().All() {
+				if spans > 0 && span.TraceID() != id {
+					return 0
+				}
+				id, spans, rooted = span.TraceID(), spans+1, rooted || span.ParentSpanID().IsEmpty()
+			}
+		}
+	}
+	if !rooted || spans == 1 {
+		return 0
+	}
+	return spans
 }
 
 // compare sets a sender's latest group against the other senders.
@@ -131,7 +157,9 @@ func (c *orderCheck) stalled() bool { return c.behindTo-c.behindFrom > slack }
 
 // failed reports disorder that is plain before the end of the capture.
 func (c *orderCheck) failed() bool {
-	return c.stalled() || c.astray >= minAstray && c.failedAtEnd()
+	return c.stalled() || max(c.astray, c.byTrace) >= minEvidence && c.failedAtEnd()
 }
 
-func (c *orderCheck) failedAtEnd() bool { return c.stalled() || c.astray*astrayShare > c.spans }
+func (c *orderCheck) failedAtEnd() bool {
+	return c.stalled() || c.astray*astrayShare > c.spans || 2*c.byTrace > c.spans
+}

@@ -53,6 +53,7 @@ func TestOrderCheck(t *testing.T) {
 		"newest first":                 {batches(newestFirst), false},
 		"newest first, no host twice":  {batches(edited(newestFirst, func(_ int, s *span) { s.host = fmt.Sprint(s.sent) })), false},
 		"by trace ID":                  {batches(sortedBy(spans, func(s span) int64 { return int64(s.id) })), false},
+		"by trace, oldest first":       {batches(edited(ofService(spans, "web"), func(i int, s *span) { s.id, s.sent = uint64(i/3), time.Duration(i/3) })), false},
 		"one batch":                    {oneBatch(batches(spans)), false},
 		"one group for each service":   {batches(edited(ofService(spans, "cart"), func(_ int, s *span) { s.sent = 0 })), false},
 		"service after service":        {batches(slices.Concat(ofService(spans, "web"), ofService(spans, "cart"))), false},

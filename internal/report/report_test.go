@@ -37,7 +37,7 @@ func slowdown(s change.Subject) change.Change {
 // recorded plots changes over four minutes of traffic to one service. Each
 // second has a request to "other", and one to "get" that makes one call. At
 // changeAt, "get" becomes ten times slower and three times busier, fails once a
-// second, and makes two calls a request.
+// second, and makes two calls a request, of which one fails.
 func recorded(service string, changes ...change.Change) *page {
 	p := newPage(&replay.Result{Changes: changes, From: epoch, To: epoch.Add(2 * changeAt), Stats: engine.Stats{Series: 3, Judged: 3}})
 	for at := time.Second / 2; at < 2*changeAt; at += time.Second {
@@ -56,8 +56,8 @@ func recorded(service string, changes ...change.Change) *page {
 		}
 		call := subject(service, "query")
 		call.Kind = change.Call
-		for range calls {
-			add(engine.Sample{Subject: call, Duration: time.Millisecond, Parent: "get"})
+		for i := range calls {
+			add(engine.Sample{Subject: call, Duration: time.Millisecond, Parent: "get", Failed: i%2 == 1})
 		}
 	}
 	return p
@@ -88,9 +88,13 @@ func TestEachSignalPlotsItsOwnQuantity(t *testing.T) {
 		"mix of operations": {change.Mix, "", "get", 0.5, 0.75},
 		"mix of services":   {change.Mix, "", "cart", 2.0 / 3, 0.8},
 		"flow":              {change.Flow, "get", "query", 1, 2},
+		"a call failing":    {change.Flow, "get", "query failing", 0, 0.5},
 	} {
 		c := slowdown(subject("cart", test.operation))
 		c.Signal, c.Measure = test.signal, test.measure
+		if strings.HasSuffix(c.Measure, " failing") {
+			c.Unit = change.UnitShare
+		}
 		p := recorded("cart", c)
 		cards := p.OtherCards
 		if c.Alarm() {

@@ -122,8 +122,12 @@ func classify(c *change.Change, s *engine.Sample) (counts, hit bool) {
 	case c.Signal == change.Mix:
 		return counts, counts && s.Subject.Operation == c.Measure
 	case c.Signal == change.Flow:
-		return counts, s.Subject.Service == c.Service && s.Subject.Kind == change.Call &&
-			s.Parent == c.Operation && s.Subject.Operation == c.Measure
+		made := s.Subject.Service == c.Service && s.Subject.Kind == change.Call && s.Parent == c.Operation
+		if c.Unit == change.UnitShare { // the chance of a call failing
+			made = made && s.Subject.Operation == strings.TrimSuffix(c.Measure, " failing")
+			return made, made && s.Failed
+		}
+		return counts, made && s.Subject.Operation == c.Measure
 	default:
 		return counts, false
 	}
