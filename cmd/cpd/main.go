@@ -17,10 +17,10 @@ import (
 // exitError is the status of every failure. Status 2 is left to the Go runtime.
 const exitError = 1
 
-// exitStatus ends a command that has already said all it has to say.
-type exitStatus int
+// statusError ends a command that has already said all it has to say.
+type statusError int
 
-func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+func (s statusError) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
 func main() {
 	os.Exit(run(os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
@@ -37,7 +37,7 @@ func run(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	if err == nil {
 		return 0
 	}
-	if status, ok := errors.AsType[exitStatus](err); ok {
+	if status, ok := errors.AsType[statusError](err); ok {
 		return int(status)
 	}
 	// Errors quote the user's files, which may hold anything.

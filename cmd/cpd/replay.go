@@ -1,13 +1,15 @@
 package main
 
 import (
+	"cmp"
+
 	"github.com/spf13/cobra"
 )
 
 // The statuses of --fail-on-change.
 const (
-	exitChanged  exitStatus = 3
-	exitTooShort exitStatus = 4
+	exitChanged  = 3
+	exitTooShort = 4
 )
 
 func newReplayCommand() *cobra.Command {
@@ -28,12 +30,12 @@ anything changed, and 4 if the capture is too short to judge.`,
 		Example: `  cpd replay traces.jsonl
   cpd replay --config collector.yaml --format json captures/
   cpd replay --fail-on-change load-test.jsonl.gz`,
-		RunE: func(cmd *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			files, opts, err := in.open(cmd, args)
 			if err != nil {
 				return err
 			}
-			defer files.Close()
+			defer func() { err = cmp.Or(err, files.Close()) }()
 			result, err := replayFiles(files, opts, cmd.ErrOrStderr())
 			if err != nil {
 				return err
@@ -47,9 +49,9 @@ anything changed, and 4 if the capture is too short to judge.`,
 			case err != nil || !failOnChange:
 				return err
 			case result.TooShort():
-				return exitTooShort
+				return statusError(exitTooShort)
 			case len(result.Changes) > 0:
-				return exitChanged
+				return statusError(exitChanged)
 			}
 			return nil
 		},

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -30,7 +31,7 @@ needs no network and has no scripts.
 ` + inputHelp,
 		Example: `  cpd report traces.jsonl -o report.html
   cpd report --config collector.yaml captures/ -o incident.html`,
-		RunE: func(cmd *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if holdsSpans(output) {
 				return fmt.Errorf("--output %s is a capture, and would be lost: name another file for the page", output)
 			}
@@ -38,7 +39,8 @@ needs no network and has no scripts.
 			if err != nil {
 				return err
 			}
-			defer files.Close()
+			defer func() { err = cmp.Or(err, files.Close()) }()
+			opts.Again = true
 			result, err := replayFiles(files, opts, cmd.ErrOrStderr())
 			if err != nil {
 				return err

@@ -42,7 +42,7 @@ func ReadFile(path string, consume func(ptrace.Traces) error) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }() // It was only read.
 	return Read(path, file, Handler{Batch: func(b Batch) error { return consume(b.Traces) }})
 }
 

@@ -178,6 +178,7 @@ func TestDamageIsAnErrorThatNamesThePlace(t *testing.T) {
 		"a foreign object":      {text("%s\n{\"level\":1}", j...), `in: line 2: found an object with the keys ["level"]`},
 		"a bad ID":              {text("%s\n%s", j[0], replaced(j[1], `"traceId":"01`, `"traceId":"zz`)), "in: line 2: OTLP JSON"},
 		"syntax in a document":  {replaced(document, `"key":`, `"key"`), "in: line 7: OTLP JSON: invalid character"},
+		"a value in a document": {replaced(document, `"1700000000000000000"`, "true"), "in: line 22: OTLP JSON: unsupported value type, near "},
 		"a cut document":        {document[:200], "ends in the middle of the JSON that begins on line 1"},
 		"a cut only line":       {j[0][:200], "in: line 1: the file ends in the middle"},
 		"a bad checksum":        {badChecksum, "gzip: invalid checksum"},
@@ -197,6 +198,15 @@ func TestDamageIsAnErrorThatNamesThePlace(t *testing.T) {
 			assert.NotErrorIs(t, err, ErrUnknownFormat)
 		})
 	}
+}
+
+func TestALegacyCodePageIsAWarning(t *testing.T) {
+	j := jsonMessages(t)
+	got, err := read(lines([][]byte{j[0], replaced(j[1], "hi", "h\xe9"), replaced(j[2], "ö", "\xf6")}))
+	require.NoError(t, err)
+	assert.Equal(t, 6, got.spans)
+	require.Len(t, got.warnings, 1)
+	assert.Contains(t, got.warnings[0], "in: line 2 is not valid UTF-8")
 }
 
 func TestOtherContentIsNotACapture(t *testing.T) {

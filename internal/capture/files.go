@@ -104,7 +104,7 @@ func (f *File) Read(h Handler, meter io.Writer) error {
 	if err != nil {
 		return err
 	}
-	defer content.Close()
+	defer func() { _ = content.Close() }() // It was only read.
 	err = Read(f.Name, io.TeeReader(content, meter), h)
 	if f.inFolder && errors.Is(err, ErrUnknownFormat) {
 		if h.Warn != nil {
@@ -113,6 +113,16 @@ func (f *File) Read(h Handler, meter io.Writer) error {
 		return nil
 	}
 	return err
+}
+
+// LastRead says that each file will be read only once more, which spares pipes
+// their copy on disk.
+func (files Files) LastRead() {
+	for _, file := range files {
+		if file.pipe != nil {
+			file.pipe.last = true
+		}
+	}
 }
 
 // Close removes what was kept of pipes.

@@ -49,7 +49,10 @@ func TestAPipeCanBeReadAgain(t *testing.T) {
 	require.NoError(t, err)
 	enough := errors.New("enough")
 	require.ErrorIs(t, files[0].Read(Handler{Batch: func(Batch) error { return enough }}, io.Discard), enough)
-	for range 2 {
+	for i := range 2 {
+		if i == 1 {
+			files.LastRead()
+		}
 		var got outcome
 		require.NoError(t, files[0].Read(got.handler(), io.Discard))
 		assert.Equal(t, 6, got.spans)
@@ -58,4 +61,15 @@ func TestAPipeCanBeReadAgain(t *testing.T) {
 	left, err := os.ReadDir(scratch)
 	require.NoError(t, err)
 	assert.Empty(t, left)
+}
+
+func TestAPipeThatIsReadOnceNeedsNoDisk(t *testing.T) {
+	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "absent"))
+	files, err := Find([]string{Stdin}, bytes.NewReader(lines(jsonMessages(t))))
+	require.NoError(t, err)
+	files.LastRead()
+	var got outcome
+	require.NoError(t, files[0].Read(got.handler(), io.Discard))
+	assert.Equal(t, 6, got.spans)
+	require.NoError(t, files.Close())
 }

@@ -3,12 +3,12 @@ package capture
 import (
 	"bufio"
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 )
@@ -28,8 +28,9 @@ type jsonReader struct {
 	scanner
 	out *output
 
-	known bool   // something so far had the shape of telemetry
-	text  []byte // reused for the value at hand
+	known   bool   // something so far had the shape of telemetry
+	garbled bool   // a warning about the encoding has been given
+	text    []byte // reused for the value at hand
 }
 
 func newJSONReader(in *bufio.Reader, out *output) *jsonReader {
@@ -39,7 +40,7 @@ func newJSONReader(in *bufio.Reader, out *output) *jsonReader {
 func readJSON(in *bufio.Reader, out *output) error {
 	r := newJSONReader(in, out)
 	for lines := false; ; {
-		_, err := r.peekRecord()
+		err := r.seekRecord()
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
@@ -56,7 +57,7 @@ func readJSON(in *bufio.Reader, out *output) error {
 			out.warn(fmt.Sprintf("line %d is cut short, and was left out", start))
 			return nil
 		}
-		return r.locate(err, start)
+		return locate(err, start, r.line)
 	}
 }
 
@@ -83,40 +84,10 @@ func (r *jsonReader) opensDocument() bool {
 func (r *jsonReader) isCutTail(err error) bool {
 	if errors.Is(err, errCutLine) {
 		line := r.line
-		_, err = r.peekRecord()
+		err = unexpected(r.seekRecord())
 		r.line = line
-		err = unexpected(err)
 	}
 	return errors.Is(err, io.ErrUnexpectedEOF)
-}
-
-// locate adds the place to an error in the record that began on line start.
-func (r *jsonReader) locate(err error, start int) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		err = fmt.Errorf("the file ends in the middle of the JSON that begins on line %d", start)
-	}
-	line := r.line
-	if inValue, ok := errors.AsType[*valueError](err); ok {
-		line = inValue.line
-	}
-	return fmt.Errorf("line %d: %w", line, err)
-}
-
-// valueError is an error in a value that has been read past.
-type valueError struct {
-	error
-	line int
-}
-
-// blame attributes err to the value whose text began on the given line, or to
-// the very line of a syntax error. It hides err's identity, so that an
-// unexpected end inside a value does not pass for the end of the file.
-func blame(format string, err error, text []byte, line int) error {
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		err = syntax
-		line += bytes.Count(text[:min(int(syntax.Offset), len(text))], []byte{'\n'})
-	}
-	return &valueError{fmt.Errorf("%s: %.200s", format, err.Error()), line}
 }
 
 func (r *jsonReader) value(depth int) error {
@@ -198,6 +169,7 @@ func (r *jsonReader) resourceSpans(batch *ptrace.Traces) error {
 			return err
 		}
 		r.text = append(r.text, "]}"...)
+		r.checkEncoding(r.text, line)
 		traces, err := new(ptrace.JSONUnmarshaler).UnmarshalTraces(r.text)
 		if err != nil {
 			return blame("OTLP JSON", err, r.text, line)
@@ -220,7 +192,7 @@ func (r *jsonReader) exported(keys []string, text []byte, line int) error {
 	)
 	switch has := func(key string) bool { return slices.Contains(keys, key) }; {
 	case has("traceId") && has("binaryAnnotations"):
-		return &valueError{errors.New("this is Zipkin v1 JSON; export it from Zipkin's /api/v2"), line}
+		return &valueError{"this is Zipkin v1 JSON; export it from Zipkin's /api/v2", line}
 	case has("traceId") && has("id"):
 		format, unmarshal = "Zipkin span", unmarshalZipkinSpan
 	case has("spans") && (has("traceID") || has("processes")):
@@ -229,9 +201,26 @@ func (r *jsonReader) exported(keys []string, text []byte, line int) error {
 		return r.unrecognised(fmt.Sprintf("found an object with the keys %.40q", keys[:min(len(keys), 5)]))
 	}
 	r.known = true
+	r.checkEncoding(text, line)
 	traces, err := unmarshal(text)
 	if err != nil {
 		return blame(format, err, text, line)
 	}
 	return r.out.emit(Batch{Traces: traces, Exported: true})
+}
+
+// checkEncoding warns of text in a legacy code page. The Collector takes such
+// names too, but they cannot be shown, nor matched by a setting.
+func (r *jsonReader) checkEncoding(text []byte, line int) {
+	if r.garbled || utf8.Valid(text) {
+		return
+	}
+	for rest := range bytes.Lines(text) {
+		if !utf8.Valid(rest) {
+			break
+		}
+		line++
+	}
+	r.garbled = true
+	r.out.warn(fmt.Sprintf("line %d is not valid UTF-8, so some names will be garbled; save the file as UTF-8", line))
 }

@@ -45,16 +45,16 @@ func (s *scanner) peekInside() (byte, error) {
 	return c, unexpected(err)
 }
 
-// peekRecord is peek between records, where joining files leaves byte-order marks.
-func (s *scanner) peekRecord() (byte, error) {
+// seekRecord skips what lies between records: white space, and the byte-order
+// marks that joining files leaves there.
+func (s *scanner) seekRecord() error {
 	s.oneLine = false
 	for {
-		c, err := s.peek()
-		if err != nil || c != byteOrderMark[0] {
-			return c, err
+		if c, err := s.peek(); err != nil || c != byteOrderMark[0] {
+			return err
 		}
 		if head, _ := s.in.Peek(len(byteOrderMark)); string(head) != byteOrderMark {
-			return c, nil
+			return nil
 		}
 		s.discard(len(byteOrderMark))
 	}

@@ -34,27 +34,41 @@ type spool struct {
 	pipe io.ReadCloser
 	rest *stickyReader // a terminal would go on after its end of file
 	kept *TempFile
+	// last says that the next reading is the last, so no more need be kept.
+	last bool
 }
 
 // rewind returns the content from its start: what was kept, then the pipe.
-func (s *spool) rewind() (io.ReadCloser, error) {
-	if s.kept == nil {
+func (s *spool) rewind() (_ io.ReadCloser, err error) {
+	if s.pipe == nil {
 		pipe, err := s.open()
 		if err != nil {
 			return nil, err
 		}
+		s.pipe, s.rest = pipe, &stickyReader{from: pipe}
+	}
+	if s.kept == nil && s.last {
+		return io.NopCloser(s.rest), nil
+	}
+	if s.kept == nil {
 		if s.kept, err = NewTempFile(); err != nil {
-			return nil, errors.Join(err, pipe.Close())
+			return nil, err
 		}
-		s.pipe, s.rest = pipe, &stickyReader{from: io.TeeReader(pipe, s.kept)}
+	}
+	var rest io.Reader = s.rest
+	if !s.last {
+		rest = io.TeeReader(rest, s.kept)
 	}
 	size, err := s.kept.Seek(0, io.SeekEnd)
-	return io.NopCloser(io.MultiReader(io.NewSectionReader(s.kept, 0, size), s.rest)), err
+	return io.NopCloser(io.MultiReader(io.NewSectionReader(s.kept, 0, size), rest)), err
 }
 
-func (s *spool) close() error {
-	if s.kept == nil {
-		return nil
+func (s *spool) close() (err error) {
+	if s.pipe != nil {
+		err = s.pipe.Close()
 	}
-	return errors.Join(s.pipe.Close(), s.kept.Close())
+	if s.kept != nil {
+		err = errors.Join(err, s.kept.Close())
+	}
+	return err
 }

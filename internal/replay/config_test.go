@@ -40,9 +40,9 @@ func TestLoadConfig(t *testing.T) {
 	t.Setenv("CPD_TEST_SERIES", "1234")
 	cfg, err := load(t, collectorYAML, "")
 	require.NoError(t, err)
-	assert.EqualValues(t, "low", cfg.Sensitivity)
+	assert.Equal(t, "low", cfg.Sensitivity)
 	assert.Equal(t, []string{"region"}, cfg.Dimensions)
-	assert.EqualValues(t, 1234, cfg.MaxSeries)
+	assert.Equal(t, 1234, cfg.MaxSeries)
 
 	cfg, err = load(t, collectorYAML, "cpd/spare")
 	require.NoError(t, err)
@@ -61,7 +61,7 @@ func TestLoadConfigErrors(t *testing.T) {
 		{"processors: {cpdx: {}}", "", "no cpd or cpd/NAME under processors"},
 		{"processors: {cpd: , cpd/b: }", "", "give --processor one of: cpd, cpd/b"},
 		{"processors: {cpd: }", "cpd/b", `no processor "cpd/b"; --processor takes one of: cpd`},
-		{"processors: {cpd: {sensitivty: low}}", "", "sensitivty"},
+		{"processors: {cpd: {strictness: low}}", "", "strictness"},
 		{"processors: {cpd: {detector: magic}}", "", "magic"},
 		{"processors: {cpd: 3}", "", "processors::cpd: its settings have to be a map"},
 		{"a: 1\nprocessors: [", "", "line 2"},

@@ -31,6 +31,8 @@ var (
 type Options struct {
 	Config *cpdprocessor.Config
 	Order  Order
+	// Again says that the caller will read the files after the replay.
+	Again bool
 	// Tap, if set, sees every measurement. With Auto, a replay that starts over
 	// shows it some of them twice.
 	Tap func(engine.Sample)
@@ -81,6 +83,9 @@ func attempt(files capture.Files, opts Options) (*Result, error) {
 	runner, err := inproc.New(opts.Config, inproc.Options{Tap: opts.Tap})
 	if err != nil {
 		return nil, err
+	}
+	if opts.Order != Auto && !opts.Again {
+		files.LastRead()
 	}
 	in := feed{files: files, progress: opts.Progress}
 	result, produce := &Result{Order: Arrival}, in.asArrived

@@ -96,15 +96,15 @@ func (r *Result) oneDay() bool { return r.From.Format(time.DateOnly) == r.To.For
 // Span writes a length of time to the second: "8s", "3m", "1h27m".
 func Span(d time.Duration) string {
 	d = max(d, 0).Round(time.Second)
-	var text string
+	var text strings.Builder
 	for _, unit := range []struct {
 		size time.Duration
 		name string
 	}{{time.Hour, "h"}, {time.Minute, "m"}, {time.Second, "s"}} {
 		if d >= unit.size {
-			text += fmt.Sprintf("%d%s", d/unit.size, unit.name)
+			fmt.Fprintf(&text, "%d%s", d/unit.size, unit.name)
 			d %= unit.size
 		}
 	}
-	return cmp.Or(text, "0s")
+	return cmp.Or(text.String(), "0s")
 }

@@ -95,7 +95,7 @@ func (a axis) multiples(mantissas []float64, stride float64) (values []float64) 
 // ticks labels up to five round times, clear of the period's ends.
 func (p period) ticks() []tick {
 	const day = 24 * time.Hour
-	step := day * (p.length()/day/5 + 1)
+	step := (p.length() / 5).Truncate(day) + day
 	for _, round := range []time.Duration{
 		12 * time.Hour, 6 * time.Hour, 3 * time.Hour, 2 * time.Hour, time.Hour, 30 * time.Minute, 20 * time.Minute, 10 * time.Minute,
 		5 * time.Minute, 2 * time.Minute, time.Minute, 30 * time.Second, 15 * time.Second, 5 * time.Second, time.Second,

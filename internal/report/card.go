@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -132,17 +133,14 @@ func (c *card) Facts() []fact {
 	if r := c.Recovery; r != nil {
 		facts = append(facts, fact{Name: "Recovered", Value: clock(r.Time) + ", to " + change.FormatValue(r.After, r.Unit)})
 	}
-	var advice string
-	for i, share := range c.Advice {
-		if i > 0 {
-			advice += ", "
-		}
-		advice += share.Name + " " + change.FormatValue(share.Share, change.UnitShare)
+	var advice []string
+	for _, share := range c.Advice {
+		advice = append(advice, share.Name+" "+change.FormatValue(share.Share, change.UnitShare))
 	}
 	facts = append(facts,
 		fact{Name: "Evidence", Value: evidence},
 		fact{Name: "Concentrated in", Value: c.Explanation},
-		fact{Name: "Advised shares", Value: advice},
+		fact{Name: "Advised shares", Value: strings.Join(advice, ", ")},
 		fact{Name: change.KeyID, Value: c.ID},
 	)
 	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" })

@@ -23,7 +23,8 @@ var (
 	}).Parse(pageSource))
 )
 
-// Write writes the page for the result of replaying files with opts.
+// Write writes the page for the result of replaying files with opts, which have
+// to have Again set.
 //
 // Which series changed, and when, is known only at the end of a replay. So Write
 // replays the files once more and keeps just what the plots need, in memory that
