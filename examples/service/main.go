@@ -3,7 +3,7 @@
 //
 //	go run . &
 //	sleep 60
-//	curl -d delay=200ms localhost:8080/delay
+//	curl -s -d delay=200ms localhost:8080/delay
 //
 // It sends spans over OTLP/HTTP, and takes the SDK's OTEL_* variables.
 package main
