@@ -9,6 +9,7 @@
 package adaptive
 
 import (
+	"math"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -57,7 +58,7 @@ func Preset(sensitivity string) (Settings, bool) {
 		},
 		"medium": {
 			Evidence: 12, Pause: 5500 * time.Millisecond, Burst: 30 * time.Second, Witnesses: 300, Stalls: true,
-			LatencyRatio: 1.25, Latency: 2 * time.Millisecond, ErrorRate: 0.01, RateRatio: 1.5, MixShare: 0.1,
+			LatencyRatio: 1.25, Latency: 3 * time.Millisecond, ErrorRate: 0.01, RateRatio: 1.5, MixShare: 0.1,
 		},
 		"high": {
 			Evidence: 9, Pause: 3 * time.Second, Burst: 20 * time.Second, Witnesses: 50, Stalls: true,
@@ -72,16 +73,23 @@ func Preset(sensitivity string) (Settings, bool) {
 type Judge struct {
 	Settings
 
-	// call is how long the callee usually takes, while a call overhead is under test.
-	call time.Duration
+	// Anchor is when a change near the series under test began, or 0.
+	Anchor time.Duration
+	// Shape is that of the series under test.
+	Shape
+	ratio histogram.Code // LatencyRatio as a distance
 
 	cdf     histogram.CDF
 	samples []sample
 	subset  []sample
 	trials  []trial
 	costs   []float64
-	starts  []int
 	codes   []histogram.Code
+}
+
+// NewJudge returns a Judge with the given settings.
+func NewJudge(settings Settings) Judge {
+	return Judge{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
 }
 
 // Onset is when a change began, with its 95% interval.

@@ -12,7 +12,7 @@ const (
 	Bucket = 5 * time.Second
 
 	// counterBuckets is how many buckets a counter can have under test.
-	counterBuckets = 48
+	counterBuckets = 72
 	// longestCountWait leaves a few of them for the time before a change.
 	longestCountWait = (counterBuckets - 6) * Bucket
 	countMemory      = 5 * time.Minute

@@ -12,7 +12,7 @@ import (
 const (
 	// errorWander is the wander of an error rate that is not known yet, and
 	// leastErrorWander what any is allowed.
-	errorWander      = 0.3
+	errorWander      = 0.2
 	leastErrorWander = 0.1
 	// leastErrorOdds is the least factor on the odds of a failure.
 	leastErrorOdds = 2
@@ -104,7 +104,7 @@ func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings
 	f.open = slices.DeleteFunc(f.open, func(o openErrors) bool { return lapsed(o.Side, o.Onset, now.Start()) })
 	for _, side := range [...]side{rise, fall} {
 		if finding, after, ok := f.search(j, w, side); ok {
-			return f.accept(w, variants, side, finding, after, findings)
+			return f.accept(j, w, variants, side, finding, after, findings)
 		}
 	}
 	return findings
@@ -135,15 +135,10 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 		}
 		blocks := min(float64(length)/blockLength.Seconds(), count*f.base.share()/(blockSamples/2))
 		wander := max(math.Sqrt(f.noise.variance(blocks, errorWander)), leastErrorWander)
-		// Only an outage can be as rare as the failures were: a few errors in a
-		// burst are the commonest accident there is.
-		share, pause := min(hits/count, 1-1e-6), commonestPause
-		if side == rise && share > 0.5 {
-			pause = usual
-		}
+		share := min(hits/count, 1-1e-6)
 		score, _ := leastEvidence(wander, func(wandered float64) float64 {
 			odds := usual / (1 - usual) * math.Exp(wandered)
-			return j.lasting(recent, odds/(1+odds), share, pause)
+			return j.lasting(recent, odds/(1+odds), share, 2*usual)
 		})
 		best = max(best, score-j.penalty(recent))
 	}
@@ -178,7 +173,7 @@ func (j *Judge) failureTrials(w *window.Window, after uint32, side side) (trials
 	for i := w.After(after); i < w.Len(); i++ {
 		second := w.At(i)
 		t := trial{at: second.Start(), hits: float64(second.Failures), count: float64(second.Count), reach: j.Pause}
-		failed, traces = failed+t.hits, traces+float64(second.FailedTraces)
+		failed, traces = failed+t.hits, traces+t.hits-float64(second.Repeats)
 		if side == fall {
 			t.hits = t.count - t.hits
 		}
@@ -195,7 +190,7 @@ func (j *Judge) failureTrials(w *window.Window, after uint32, side side) (trials
 
 // accept makes the new error rate the baseline, and appends the finding unless it
 // only continues one that was reported a moment ago.
-func (f *failures) accept(w *window.Window, variants *Variants, side side, finding Finding, after failureRate, findings []Finding) []Finding {
+func (f *failures) accept(j *Judge, w *window.Window, variants *Variants, side side, finding Finding, after failureRate, findings []Finding) []Finding {
 	now, before := newest(w), f.base
 	f.cursor, f.base, f.block.failureRate = cursor{through: now.At}, after, failureRate{}
 	for i, open := range f.open {
@@ -211,7 +206,7 @@ func (f *failures) accept(w *window.Window, variants *Variants, side side, findi
 	}
 	f.open = push(f.open, openErrors{Onset: finding.Onset.At, Side: side, Before: before, After: finding.After})
 	if side == rise {
-		finding.Explanation = explain(w, variants, finding.Onset.At, func(span window.Span) (counts, hit bool) { return true, span.Failed })
+		finding.Explanation = j.explain(w, variants, finding.Onset.At, func(span window.Span) (counts, hit bool) { return true, span.Failed })
 	}
 	return append(findings, finding)
 }

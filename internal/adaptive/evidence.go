@@ -3,8 +3,6 @@ package adaptive
 import (
 	"math"
 	"time"
-
-	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
 
 // trial is some spans at one instant, of which some are hits: slower than a cut,
@@ -71,33 +69,29 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 	}
 	hit, miss := math.Log(q/p), math.Log((1-q)/(1-p))
 	rarest := rarestPause
-	if j.call > 0 {
+	if j.Call > 0 {
 		rarest = rarestOverheadPause
 	}
 	price := -math.Log(min(max(pause, rarest), commonestPause))
-	// costs[i] is the evidence in the first i trials, under the best account.
-	costs := append(j.costs[:0], 0)
-	// starts[oldest:] are the trials at which an accident that ends now might best
-	// begin, cheapest first.
-	starts, oldest := j.starts[:0], 0
-	for i, t := range trials {
-		if t.hits > 0 {
-			for len(starts) > oldest && costs[starts[len(starts)-1]] >= costs[i] {
-				starts = starts[:len(starts)-1]
-			}
-			starts = append(starts, i)
+	// costs[i] is the evidence in the trials from i on, under the best account.
+	costs := append(j.costs[:0], make([]float64, len(trials)+1)...)
+	j.costs = costs
+	over := len(trials) // the first trial after an accident that begins at i
+	for i := len(trials) - 1; i >= 0; i-- {
+		t := &trials[i]
+		costs[i] = costs[i+1] + t.hits*hit + (t.count-t.hits)*miss
+		if t.hits == 0 {
+			continue
 		}
-		for oldest < len(starts) && trials[starts[oldest]].at+trials[starts[oldest]].reach < t.at {
-			oldest++
+		for over < len(trials) && trials[over].at <= t.at+t.reach {
+			over++
 		}
-		cost := costs[i] + t.hits*hit + (t.count-t.hits)*miss
-		if oldest < len(starts) {
-			cost = min(cost, costs[starts[oldest]]+price)
+		for trials[over-1].at > t.at+t.reach {
+			over--
 		}
-		costs = append(costs, cost)
+		costs[i] = min(costs[i], costs[over]+price)
 	}
-	j.costs, j.starts = costs, starts
-	return costs[len(trials)]
+	return costs[0]
 }
 
 // penalty is the BIC's price for the one parameter that a change adds (Tomczak and
@@ -115,49 +109,6 @@ func (j *Judge) penalty(trials []trial) float64 {
 
 // observedShare is the share of hits, kept just short of certainty.
 func observedShare(hits, count float64) float64 { return min(hits/count, 0.99) }
-
-// locate returns when the chance of a hit rose from p, and the index of the first
-// trial after that. It takes the exact posterior of the change point, with the
-// later chance integrated out (Epifani, Ghezzi and Tamburrelli 2010).
-func (j *Judge) locate(trials []trial, p float64) (Onset, int) {
-	weights := append(j.costs[:0], make([]float64, len(trials))...)
-	j.costs = weights
-	hit, miss := math.Log(p), math.Log(1-p)
-	var hits, count float64
-	for i := len(trials) - 1; i >= 0; i-- {
-		hits += trials[i].hits
-		count += trials[i].count
-		if hits <= p*count {
-			weights[i] = math.Inf(-1)
-			continue
-		}
-		misses := max(count-hits, 0)
-		weights[i] = logFactorial(hits) + logFactorial(misses) - logFactorial(count+1) - hits*hit - misses*miss
-	}
-	posterior := gibbs.NewPosterior(weights)
-	low, high := posterior.Interval(0.95)
-	first := posterior.Mode()
-	previous := trials[max(first-1, 0)].at
-	// After a long lull the first affected span is a better guide than the middle.
-	at := trials[first].at - min((trials[first].at-previous)/2, j.Pause)
-	return Onset{At: at, Low: trials[max(low-1, 0)].at, High: trials[high].at}, first
-}
-
-// logFactorial returns ln n!, for fractions too.
-func logFactorial(n float64) float64 {
-	if i := int(n); i >= 0 && i < len(logFactorialTable) && float64(i) == n {
-		return logFactorialTable[i]
-	}
-	value, _ := math.Lgamma(n + 1)
-	return value
-}
-
-var logFactorialTable = func() (table [1024]float64) {
-	for i := 1; i < len(table); i++ {
-		table[i] = table[i-1] + math.Log(float64(i))
-	}
-	return table
-}()
 
 // shorter returns the next window length to try. Tests look at the last n
 // observations for a falling run of n, so that a sharp change is found in a short

@@ -15,7 +15,7 @@ func (t tally) share() float64 { return t[1] / max(t.count(), 1) }
 
 // explain returns the attribute value in which the hits since onset are
 // concentrated, or 0. classify says whether a span counts, and if it is a hit.
-func explain(w *window.Window, variants *Variants, onset time.Duration, classify func(window.Span) (counts, hit bool)) Value {
+func (j *Judge) explain(w *window.Window, variants *Variants, onset time.Duration, classify func(window.Span) (counts, hit bool)) Value {
 	if !variants.varied() {
 		return 0
 	}
@@ -29,7 +29,7 @@ func explain(w *window.Window, variants *Variants, onset time.Duration, classify
 				continue
 			}
 			all, each, outcome := &allAfter, &after, 0
-			if startOf(span) < onset {
+			if j.startOf(span) < onset {
 				all, each = &allBefore, &before
 			}
 			if hit {

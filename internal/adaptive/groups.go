@@ -19,11 +19,11 @@ type groups struct {
 }
 
 type offset struct {
-	mean  int8 // in units of offsetUnit
+	mean  int16 // in units of offsetUnit
 	count uint8
 }
 
-const offsetUnit = 1.0 / 40
+const offsetUnit = 1.0 / 4096
 
 func (o offset) nats() float64 { return float64(o.mean) * offsetUnit }
 
@@ -36,9 +36,9 @@ func (g *groups) learn(variants *Variants, variant uint8, deviation float64) {
 	}
 	for _, value := range variants.Of[variant] {
 		o := &g.offsets[value]
-		o.count = min(o.count+1, 24)
+		o.count = min(o.count+1, 200)
 		mean := float64(o.mean) + (deviation/offsetUnit-float64(o.mean))/float64(o.count)
-		o.mean = int8(math.Round(min(max(mean, math.MinInt8), math.MaxInt8)))
+		o.mean = int16(math.Round(min(max(mean, math.MinInt16), math.MaxInt16)))
 	}
 }
 

@@ -35,6 +35,7 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 	if l.block.count == 0 {
 		l.block.start = second.At
 	}
+	var sum, count, clipped float64
 	for i := range second.Len() {
 		span := second.Sample(i)
 		if !timed(span) {
@@ -43,10 +44,17 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 		l.base.histogram.Add(span.Code)
 		if l.ready {
 			deviation := l.base.deviation(span.Code)
-			l.block.sum += deviation
-			l.block.count++
+			sum, count = sum+deviation, count+1
+			if span.Code > l.base.high {
+				clipped++
+			}
 			l.groups.learn(variants, span.Variant, deviation)
 		}
+	}
+	// A second in a pause is no wander, and the test allows for pauses separately.
+	if clipped < fewestTraces || clipped < count/2 {
+		l.block.sum += sum
+		l.block.count += count
 	}
 	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
 		l.noise.learn(l.block.sum/n, l.base.variance*(1/n+1/l.base.weight), latencyWander)
@@ -119,7 +127,11 @@ func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift,
 func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found shift) (Finding, bool) {
 	now := newest(w)
 	for i := range l.open {
-		if open := &l.open[i]; open.Side != found.side && open.Group == 0 && open.undoneBy(j, found.after, &l.noise) {
+		switch open := &l.open[i]; {
+		case open.Side == found.side:
+		case open.mayBeLull(j, found.onset, now):
+			return Finding{}, false
+		case open.undoneBy(j, found.after, &l.noise):
 			return l.close(j, now.At, i, found.onset, found.after, found.score), true
 		}
 	}
@@ -129,11 +141,11 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 		Score: found.score, Cut: found.cut, Explanation: found.group, Rate: rateOf(w),
 	}
 	if found.group == 0 {
-		finding.Explanation = explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {
+		finding.Explanation = j.explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {
 			return timed(span), beyond(span.Code, found.side, found.cut)
 		})
 	}
-	news := !l.continues(found, now.Start())
+	news := !l.continues(found)
 	if news {
 		old := l.base
 		// After a large shift, the middle of it tells the two levels apart best.
@@ -160,16 +172,16 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 
 // continues reports whether a shift is the latest open change still settling. A
 // tenfold jump is news at any time.
-func (l *latency) continues(found shift, now time.Duration) bool {
+func (l *latency) continues(found shift) bool {
 	if len(l.open) == 0 {
 		return false
 	}
 	last := &l.open[len(l.open)-1]
 	if found.side != last.Side {
-		// A fault that eases without ending is not news until it has settled.
-		return last.Side == rise && now-last.Onset < settling
+		// A fault that eases without ending is no news, unless it had become the norm.
+		return last.Side == rise && found.onset.At-last.Onset < improvementOpenFor
 	}
-	return now-last.Onset < settling && math.Abs((found.to-last.To).Nats()) < math.Ln10
+	return found.onset.At-last.Onset < settling && math.Abs((found.to-last.To).Nats()) < math.Ln10
 }
 
 // restart begins testing afresh after the second at, against l.base.

@@ -45,7 +45,7 @@ func (n *noise) variance(blocks, prior float64) float64 {
 	}
 	measured := min(max(sum, single/2)/blocks, single)
 	known := float64(n.Blocks)
-	return max(measured*(1+8/(known+2)), prior*prior/(1+known/2))
+	return max(measured*(1+48/((known+2)*(known+2))), prior*prior/(1+known/2))
 }
 
 // leastEvidence returns the evidence that is left under the most forgiving

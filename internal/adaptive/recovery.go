@@ -62,7 +62,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 				continue
 			}
 			onset, first := j.locate(trials, 1-since)
-			if after := j.sortedCodes(samples[first:]); open.undoneBy(j, after, &l.noise) {
+			if after := j.sortedCodes(samples[first:]); !open.mayBeLull(j, onset, newest(w)) && open.undoneBy(j, after, &l.noise) {
 				return l.close(j, newest(w).At, i, onset, after, score), true
 			}
 			break
@@ -88,6 +88,13 @@ func (o *openLatency) persists(w *window.Window) bool {
 	return hits > count*(o.Usual+(o.Since-o.Usual)/3)
 }
 
+// mayBeLull reports whether it is too soon to say that a change ended at onset. A lull in
+// a queue looks like the end of anything less than tenfold, for a while, and the more so
+// the less sharp it is.
+func (o *openLatency) mayBeLull(j *Judge, onset Onset, now *window.Second) bool {
+	return math.Abs((o.To-o.From).Nats()) < math.Ln10 && now.Start()-onset.At < min(j.Burst*2/3+2*(onset.High-onset.Low), j.Burst*3/2)
+}
+
 // undoneBy reports whether sorted durations are back at the old level: most of
 // the way, and no further from it than noise or an unimportant change would be.
 func (o *openLatency) undoneBy(j *Judge, after []histogram.Code, wander *noise) bool {
@@ -98,7 +105,7 @@ func (o *openLatency) undoneBy(j *Judge, after []histogram.Code, wander *noise) 
 	level := quantile(after, o.Quantile)
 	sampling := o.base.variance * (1/n + 1/max(o.base.weight, 1)) / (1 - o.Quantile)
 	noise := math.Sqrt(sampling + wander.variance(n/blockSamples, latencyWander))
-	near := j.leastChange(o.From, o.Side, histogram.FromNats(math.Log(j.LatencyRatio)+2*noise))
+	near := j.leastChange(o.From+histogram.Code(o.Side)*histogram.FromNats(2*noise), o.Side, 0.5)
 	return !beyond(level, o.Side, near) && !beyond(level, o.Side, o.From+(o.To-o.From)*2/5)
 }
 

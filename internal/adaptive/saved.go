@@ -3,7 +3,6 @@ package adaptive
 import (
 	"errors"
 	"math"
-	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
@@ -23,7 +22,7 @@ type SavedSeries struct {
 	Errors       failureRate        `json:"errors"`
 	ErrorsNoise  noise              `json:"errors_noise,omitzero"`
 	ErrorsOpen   []openErrors       `json:"errors_open,omitempty"`
-	Call         time.Duration      `json:"call,omitempty"`
+	Shape
 }
 
 type savedHistogram struct {
@@ -53,7 +52,7 @@ func (s savedHistogram) restore(j *Judge) (b baseline, ok bool) {
 // Save returns the lasting state.
 func (s *Series) Save() SavedSeries {
 	saved := SavedSeries{
-		Call: s.Call, Latency: s.latency.base.save(), LatencyNoise: s.latency.noise,
+		Shape: s.Shape, Latency: s.latency.base.save(), LatencyNoise: s.latency.noise,
 		Errors: s.errors.base, ErrorsNoise: s.errors.noise, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
 	}
 	for _, open := range s.latency.open {
@@ -66,7 +65,7 @@ func (s *Series) Save() SavedSeries {
 // state was saved.
 func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32) error {
 	l := &s.latency
-	s.Call, j.call = saved.Call, saved.Call
+	s.Shape, j.Shape = saved.Shape, saved.Shape
 	base, ok := saved.Latency.restore(j)
 	ok = ok && saved.LatencyNoise.valid() && saved.ErrorsNoise.valid() && saved.Errors.valid() &&
 		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen

@@ -70,20 +70,19 @@ func (s *screen) calm() bool {
 
 // aim fits the screen to a baseline, whose histogram is in j.cdf.
 func (s *screen) aim(j *Judge, base *summary) {
-	ratio := histogram.FromNats(math.Log(j.LatencyRatio))
 	middle := func(c *cusum, side side) {
-		cut := j.leastChange(base.median, side, ratio)
+		cut := j.leastChange(base.median, side, 0.5)
 		p := base.chance(&j.cdf, side, cut)
 		c.aim(cut, p, max(0.5, p+(1-p)/3))
 	}
-	upper := func(c *cusum, from histogram.Code) {
-		cut := j.leastChange(from, rise, 2*ratio)
+	upper := func(c *cusum, q float64) {
+		cut := j.leastChange(j.cdf.Quantile(q), rise, q)
 		p := base.chance(&j.cdf, rise, cut)
 		c.aim(cut, p, p+max(leastExcess, min(2*p, (1-p)/2)))
 	}
 	middle(&s.slower, rise)
 	middle(&s.faster, fall)
-	upper(&s.shoulder, j.cdf.Quantile(0.75))
-	upper(&s.tail, j.cdf.Quantile(0.95))
-	s.far = j.leastChange(j.cdf.Quantile(0.95), rise, 3*histogram.PerOctave)
+	upper(&s.shoulder, 0.75)
+	upper(&s.tail, 0.95)
+	s.far = max(s.tail.cut, j.cdf.Quantile(0.95)+3*histogram.PerOctave)
 }

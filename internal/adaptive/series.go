@@ -17,8 +17,16 @@ type Series struct {
 	window  window.Window
 	latency latency
 	errors  failures
+	Shape
+}
+
+// Shape is what sets a series apart from one of plain spans.
+type Shape struct {
 	// Call is how long the callee usually takes, if the series is a call overhead.
-	Call time.Duration
+	Call time.Duration `json:"call,omitempty"`
+	// Relative says that its durations have been rescaled. A start cannot be told from
+	// them, so each span's End is its start.
+	Relative bool `json:"relative,omitempty"`
 }
 
 // Watch selects the tests to run.
@@ -49,7 +57,7 @@ func timed(span window.Span) bool { return !span.Failed && span.Code > 0 }
 // that need not stay under test.
 func (s *Series) open(j *Judge, at uint32, variants *Variants) *window.Second {
 	w := &s.window
-	j.call = s.Call
+	j.Shape = s.Shape
 	if w.Len() == window.Seconds && at > w.At(0).At {
 		s.latency.learn(j, w.At(0), variants)
 		s.errors.learn(w.At(0))
@@ -63,7 +71,7 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 	if w.Len() == 0 {
 		return findings
 	}
-	j.call = s.Call
+	j.Shape = s.Shape
 	for second := range s.latency.due(w, s.latency.screen.calm()) {
 		s.latency.learn(j, second, variants)
 	}

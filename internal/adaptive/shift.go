@@ -16,9 +16,9 @@ const (
 	fewestStalls = 2
 	// leastExcess is the least share of spans that a change in latency has to move.
 	leastExcess = 0.04
-	// cutStep is the distance between the cuts that are tried.
-	cutStep = histogram.PerOctave / 4
-	cuts    = histogram.MaxCode / cutStep
+	// The level is allowed a random walk of phasesPerMinute nats, up to mostPhases.
+	phasesPerMinute = 0.06
+	mostPhases      = 0.15
 )
 
 // sample is a span under test. Tests go by its start, since that is what a change
@@ -30,7 +30,12 @@ type sample struct {
 	variant uint8
 }
 
-func startOf(span window.Span) time.Duration { return span.End - span.Code.Duration() }
+func (j *Judge) startOf(span window.Span) time.Duration {
+	if j.Relative {
+		return span.End
+	}
+	return span.End - span.Code.Duration()
+}
 
 // gather returns the timed samples after a second, roughly in time order.
 func (j *Judge) gather(w *window.Window, after uint32) []sample {
@@ -39,7 +44,7 @@ func (j *Judge) gather(w *window.Window, after uint32) []sample {
 		second := w.At(i)
 		for k := range second.Len() {
 			if span := second.Sample(k); timed(span) {
-				samples = append(samples, sample{startOf(span), span.Code, span.Trace, span.Variant})
+				samples = append(samples, sample{j.startOf(span), span.Code, span.Trace, span.Variant})
 			}
 		}
 	}
@@ -59,7 +64,7 @@ func beyond(code histogram.Code, side side, cut histogram.Code) bool {
 // still: about the second after which TCP first tries again.
 func (j *Judge) stalled(code histogram.Code) bool {
 	const stall = 750 * time.Millisecond
-	return j.call > 0 && j.Stalls && code.Duration() >= max(stall, 4*j.call)
+	return j.Call > 0 && j.Stalls && code.Duration() >= max(stall, 4*j.Call)
 }
 
 // reach returns how long the accident that slowed a span can have lasted after the
@@ -123,7 +128,9 @@ func (r *reference) usual(j *Judge, cut histogram.Code, wandered float64) float6
 func (r *reference) wander(samples []sample) float64 {
 	length := samples[len(samples)-1].start - samples[0].start
 	blocks := min(length.Seconds()/blockLength.Seconds(), float64(len(samples))/blockSamples)
-	return math.Sqrt(r.spread * r.noise.variance(blocks, latencyWander))
+	// Over minutes a workload has phases, which a series is often too thin to learn.
+	phases := min(length.Minutes()*phasesPerMinute*phasesPerMinute, mostPhases*mostPhases)
+	return math.Sqrt(max(r.spread*r.noise.variance(blocks, latencyWander), phases))
 }
 
 // measure is a quantile by which the size of a shift is judged and told.
@@ -150,18 +157,9 @@ type shift struct {
 	group Value
 }
 
-// candidate is a window of the latest samples with its most telling cut.
-type candidate struct {
-	length int
-	cut    histogram.Code
-	score  float64
-	// wandered is the shift of the level that explains it best.
-	wandered, wander float64
-}
-
 // findShift tests whether the latest samples moved to one side. It reorders them.
 func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
-	var buffer [32]candidate
+	var buffer [48]candidate
 	candidates := j.propose(samples, &null, buffer[:0])
 	if len(candidates) == 0 {
 		return shift{}, false
@@ -199,83 +197,6 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	return best, goesOn && j.size(&best, &null)
 }
 
-// propose returns the windows whose evidence is enough if pauses are set aside.
-// The best cut of each is found from counts alone.
-func (j *Judge) propose(samples []sample, null *reference, candidates []candidate) []candidate {
-	if len(samples) < fewestStalls {
-		return nil
-	}
-	var counts [cuts]int16
-	low, high := cuts, histogram.Code(0)
-	for _, s := range samples {
-		bin := s.code / cutStep
-		counts[bin]++
-		low, high = min(low, bin), max(high, bin)
-	}
-	// Cuts are chosen as though the level had wandered a little, which favours
-	// those that will survive the full allowance.
-	allowance := 2 * null.wander(samples)
-	var odds [cuts]struct{ p, hit, miss float32 }
-	median := (null.median + null.offset) / cutStep
-	far, near := high, max(low, median)
-	if null.side == fall {
-		far, near = low, min(high, median)
-	}
-	step := histogram.Code(null.side)
-
-	for length := len(samples); length >= fewestStalls; {
-		recent := samples[len(samples)-length:]
-		best, count, hits, bestHits := candidate{length: length}, float64(length), 0, 0.0
-		for bin := far; (bin-near)*step >= 0; bin -= step {
-			hits += int(counts[bin])
-			if counts[bin] == 0 || hits < fewestStalls {
-				continue
-			}
-			cut, o := bin*cutStep, &odds[bin]
-			if null.side == fall {
-				cut += cutStep
-			}
-			if o.p == 0 {
-				p := null.usual(j, cut, allowance)
-				o.p, o.hit, o.miss = float32(p), float32(math.Log(p)), float32(math.Log(1-p))
-			}
-			k := float64(hits)
-			if k < (float64(o.p)+leastExcess/2)*count {
-				continue
-			}
-			if e := xLogX(k) + xLogX(count-k) - xLogX(count) - k*float64(o.hit) - (count-k)*float64(o.miss); e > best.score {
-				best.score, best.cut, bestHits = e, cut, k
-			}
-		}
-		if best.score+2 >= j.Evidence && (extent(recent, null.side, best.cut) > j.Pause || j.stalled(best.cut)) {
-			best.wander = null.wander(recent)
-			best.score, best.wandered = leastEvidence(best.wander, func(wandered float64) float64 {
-				return surprise(bestHits, count, null.usual(j, best.cut, wandered))
-			})
-			if best.score >= j.Evidence {
-				candidates = append(candidates, best)
-			}
-		}
-		next := shorter(length)
-		for _, s := range recent[:length-next] {
-			counts[s.code/cutStep]--
-		}
-		length = next
-	}
-	return candidates
-}
-
-// extent returns the time between the first and the last sample beyond cut.
-func extent(samples []sample, side side, cut histogram.Code) time.Duration {
-	first, last := time.Duration(math.MaxInt64), time.Duration(0)
-	for _, s := range samples {
-		if beyond(s.code, side, cut) {
-			first, last = min(first, s.start), max(last, s.start)
-		}
-	}
-	return last - first
-}
-
 // touchesTraces reports whether the samples beyond cut come from enough traces.
 func (j *Judge) touchesTraces(samples []sample, side side, cut histogram.Code) bool {
 	seen := make([]uint16, 0, fewestTraces)
@@ -310,29 +231,33 @@ func (j *Judge) size(s *shift, null *reference) bool {
 	}
 	var moved histogram.Code
 	for i, m := range measures {
-		ratio := histogram.FromNats(math.Log(j.LatencyRatio))
-		if i > 0 || null.spread > 1 {
-			ratio *= 2
-		}
 		// A quantile means little with hardly a sample above it.
 		if i > 0 && (s.side == fall || (1-m.quantile)*float64(len(s.after)) < fewestTraces) {
 			break
 		}
 		from, to := j.cdf.Quantile(m.quantile)+null.offset, quantile(s.after, m.quantile)
 		distance := (to - from) * histogram.Code(s.side)
-		if beyond(to, s.side, j.leastChange(from, s.side, ratio)) && distance > 2*moved {
+		least := j.leastChange(from, s.side, m.quantile)
+		if null.spread > 1 {
+			least += j.ratio // Processes differ more than one does from itself.
+		}
+		if beyond(to, s.side, least) && distance > 2*moved {
 			s.measure, s.from, s.to, moved = m, from, to, distance
 		}
 	}
 	return moved > 0
 }
 
-// leastChange returns the nearest duration to one side of from that differs from
-// it both by the ratio and by the absolute floor.
-func (j *Judge) leastChange(from histogram.Code, side side, ratio histogram.Code) histogram.Code {
-	// An overhead also has to matter next to the call that it is part of.
-	least := max(j.Latency, time.Duration(float64(j.call)*(j.LatencyRatio-1)/2))
-	floor := histogram.Encode(from.Duration() + time.Duration(side)*least)
+// leastChange returns the nearest duration to which the quantile q, now at from, has
+// to move on one side for that to matter. Above the median it needs the square of the
+// ratio, and a floor that adds as much time to the average span.
+func (j *Judge) leastChange(from histogram.Code, side side, q float64) histogram.Code {
+	// An overhead also has to make the whole call slower by the ratio.
+	least := max(float64(j.Latency), float64(j.Call)*(j.LatencyRatio-1)) / (2 * (1 - q))
+	floor, ratio := histogram.Encode(from.Duration()+time.Duration(float64(side)*least)), j.ratio
+	if q > 0.5 {
+		ratio *= 2
+	}
 	if side == rise {
 		return max(from+ratio, floor)
 	}

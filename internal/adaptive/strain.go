@@ -22,7 +22,7 @@ type Strain struct {
 // Strain compares the spans that ended after since with the baselines before it.
 func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 	w := &s.window
-	j.call = s.Call
+	j.Shape = s.Shape
 	first := w.After(uint32(max(since, 0) / time.Second))
 	var recent failureRate
 	for i := first; i < w.Len(); i++ {
@@ -67,7 +67,7 @@ func (j *Judge) added(samples []sample, base *baseline) float64 {
 	j.cdf.Load(&base.histogram)
 	var best, added float64
 	for _, from := range [...]histogram.Code{base.median, base.p90, base.p90 + 2*histogram.PerOctave} {
-		cut := j.leastChange(from, rise, histogram.PerOctave/2)
+		cut := max(j.leastChange(from, rise, 0.5), from+histogram.PerOctave/2)
 		var hits float64
 		var excess time.Duration
 		for _, s := range samples {

@@ -77,7 +77,7 @@ func New(settings Settings) (*Engine, error) {
 	e := &Engine{settings: settings}
 	e.table.init(settings.MaxSeries)
 	e.joins.fit(0)
-	e.batches.New = func() any { return &Batch{work: work{judge: adaptive.Judge{Settings: settings.Adaptive}}} }
+	e.batches.New = func() any { return &Batch{work: work{judge: adaptive.NewJudge(settings.Adaptive)}} }
 	if settings.Detector != adaptive.Name {
 		detector, err := published.New(settings.Detector, settings.Signals, settings.Published)
 		if err != nil {

@@ -93,6 +93,7 @@ func (x *series) prove(now time.Duration) {
 // test runs the latency and error tests of the series that got spans. They all
 // belong to s, which is locked.
 func (e *Engine) test(w *work, s *service) {
+	w.judge.Anchor = time.Duration(s.anchor.Load())
 	for _, x := range w.touched {
 		x.touched = false
 		watch, variants := e.watch.Watch, &s.variants.Variants

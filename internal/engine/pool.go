@@ -72,9 +72,10 @@ func (p *pool) add(w *work, x *series, span window.Span, ref *change.SpanRef, va
 		// The network adds to a call, where a slow service multiplies.
 		span.Code = histogram.Encode(max(span.Code.Duration()-x.Usual().Duration(), 0) + p.scale.Duration())
 	default:
+		span.End = max(span.End-span.Code.Duration(), 0)
 		span.Code = min(max(span.Code-x.Usual()+p.scale, 1), histogram.MaxCode-1)
 	}
-	p.fed, p.series.Call = x, x.Call
+	p.fed, p.series.Shape = x, adaptive.Shape{Call: x.Call, Relative: x.Call == 0}
 	p.series.Add(&w.judge, span, ref, variants)
 }
 

@@ -38,9 +38,21 @@ func (e *Engine) report(w *work) {
 	for _, r := range admitted {
 		w.changes = append(w.changes, r.Change)
 		e.arm(w.now, &r.Change, r.Cut)
+		e.anchor(&r)
 	}
 	clear(w.reports)
 	w.reports = w.reports[:0]
+}
+
+// anchor tells the services around a change when it began. Of changes that come
+// together, the first to be found is the sharpest, and stands for them all.
+func (e *Engine) anchor(r *incident.Report) {
+	const together = 45 * time.Second
+	for _, id := range e.incidents.Graph.Near(r.Service) {
+		if s := e.table.find(id); s != nil && r.Onset-time.Duration(s.anchor.Load()) > together {
+			s.anchor.Store(int64(r.Onset))
+		}
+	}
 }
 
 // health sums up how a service's series have fared since a time.

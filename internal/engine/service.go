@@ -24,8 +24,9 @@ const (
 // apart from the atomic fields.
 type service struct {
 	id      change.Service
-	retired atomic.Bool // it has expired, and is on its way out of the table
-	armed   atomic.Bool // it has markers
+	retired atomic.Bool  // it has expired, and is on its way out of the table
+	armed   atomic.Bool  // it has markers
+	anchor  atomic.Int64 // when the latest changes in it or near it began
 
 	mu sync.Mutex
 	// requests and calls hold the named series by their keys, and overheads those

@@ -46,6 +46,25 @@ func (n neighbours) remove(from, to change.Service) {
 	}
 }
 
+// Near returns the service, those above and below it, and those that its callers also
+// call. Some come more than once.
+func (g *Graph) Near(service change.Service) []change.Service {
+	near := g.around(service)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	most := len(near) + neighbourhood
+	for _, caller := range g.callers[service] {
+		siblings := g.callees[caller]
+		near = append(near, siblings[:min(len(siblings), most-len(near))]...)
+	}
+	return near
+}
+
+// around returns the service and those above and below it.
+func (g *Graph) around(service change.Service) []change.Service {
+	return append(g.below(service, neighbourhood), g.above(service, maxIncidents)...)
+}
+
 // below returns the service and up to most services that it calls, directly or
 // not, nearest first. above does the same for those that call it.
 func (g *Graph) below(service change.Service, most int) []change.Service {

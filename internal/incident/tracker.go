@@ -66,8 +66,9 @@ type incident struct {
 	slow, failing     bool // it has an alarm for latency, for errors
 	health            map[change.Service]Health
 	// candidates are those in health that could have caused one of its alarms.
-	candidates map[change.Service]bool
-	suspect    change.Service
+	candidates  map[change.Service]bool
+	suspect     change.Service
+	explanation string // of the first change that had one
 	// reserved counts the changes let through for being the suspect's.
 	reserved map[change.Service]int
 }
@@ -104,6 +105,9 @@ func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admit
 				i.accuse(&t.Graph)
 			}
 			r.IncidentID, r.Suspect = i.id, i.suspect.Name
+			if i.echoes(&t.Graph, r) {
+				continue
+			}
 			if !t.limiter.allow(now, i, r) {
 				held++
 				continue
@@ -126,13 +130,16 @@ func digest(parts ...string) string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// place adds a report to the incident of the services above and below it, merging
-// incidents if it connects them.
+// place adds a report to the incident of the services above and below it, or with the
+// same explanation, such as a host. It merges the incidents that it connects.
 func (t *Tracker) place(r *Report, now time.Duration) *incident {
-	related := append(t.Graph.below(r.Service, neighbourhood), t.Graph.above(r.Service, maxIncidents)...)
+	related := t.Graph.around(r.Service)
 	var home *incident
 	t.incidents = slices.DeleteFunc(t.incidents, func(i *incident) bool {
-		if r.Onset < i.from-together || r.Onset > i.to+together || !slices.ContainsFunc(related, i.involves) {
+		if r.Onset < i.from-together || r.Onset > i.to+together {
+			return false
+		}
+		if !slices.ContainsFunc(related, i.involves) && (r.Explanation == "" || r.Explanation != i.explanation) {
 			return false
 		}
 		if home == nil {
@@ -151,6 +158,7 @@ func (t *Tracker) place(r *Report, now time.Duration) *incident {
 		t.incidents = append(t.incidents[max(len(t.incidents)-maxIncidents+1, 0):], home)
 	}
 	home.from, home.to, home.touched = min(home.from, r.Onset), max(home.to, r.Onset), now
+	home.explanation = cmp.Or(home.explanation, r.Explanation)
 	home.note(r.Service, r.Signal)
 	if r.Alarm() && !home.slow && !home.failing {
 		// The search for a fault begins with the fault, not with what preceded it.
@@ -159,6 +167,16 @@ func (t *Tracker) place(r *Report, now time.Duration) *incident {
 	home.slow = home.slow || (r.Alarm() && r.Signal == change.Latency)
 	home.failing = home.failing || (r.Alarm() && r.Signal == change.Errors)
 	return home
+}
+
+// echoes reports whether r is thin traffic that follows a change in its caller's.
+func (i *incident) echoes(graph *Graph, r *Report) bool {
+	if r.Signal != change.Rate || r.Due-r.Onset < together {
+		return false
+	}
+	return slices.ContainsFunc(graph.above(r.Service, neighbourhood)[1:], func(caller change.Service) bool {
+		return slices.Contains(i.signals[caller], change.Rate) || slices.Contains(i.signals[caller], change.Flow)
+	})
 }
 
 func (i *incident) involves(service change.Service) bool {

@@ -7,6 +7,7 @@
 package window
 
 import (
+	"math"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -17,7 +18,7 @@ const (
 	// Seconds is how many seconds a window holds.
 	Seconds = 48
 	// PerSecond is how many spans a second keeps.
-	PerSecond = 16
+	PerSecond = 14
 
 	failedBit = 1 << 15
 	tick      = time.Second / 256
@@ -38,9 +39,10 @@ type Span struct {
 type Second struct {
 	// At is the number of the second.
 	At uint32
-	// Count and Failures count every span, sampled or not. FailedTraces leaves
-	// out each failure that follows another of the same trace.
-	Count, Failures, FailedTraces uint32
+	// Count and Failures count every span, sampled or not.
+	Count, Failures uint32
+	// Repeats counts the failures that followed another of the same trace.
+	Repeats uint16
 	// Example is the slowest failed span or, if none failed, the slowest span.
 	Example change.SpanRef
 
@@ -81,8 +83,8 @@ func (s *Second) Add(span Span, ref *change.SpanRef) bool {
 	s.Count++
 	if span.Failed {
 		code |= failedBit
-		if s.Failures == 0 || span.Trace != s.lastFailed {
-			s.FailedTraces++
+		if s.Failures > 0 && span.Trace == s.lastFailed && s.Repeats < math.MaxUint16 {
+			s.Repeats++
 		}
 		s.Failures++
 		s.lastFailed = span.Trace

@@ -1,0 +1,100 @@
+package quality
+
+import (
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/inproc"
+	"github.com/otel-cpd/otel-cpd/internal/synthetic"
+	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor"
+)
+
+// Deadline is how soon a change has to be reported.
+const Deadline = time.Minute
+
+// Run passes a system's traffic through `cpd: {}`, and returns the changes and the
+// number of series.
+func Run(system *synthetic.System, length time.Duration) (changes []change.Change, series int, err error) {
+	config, _ := cpdprocessor.NewFactory().CreateDefaultConfig().(*cpdprocessor.Config)
+	runner, err := inproc.New(config, inproc.Options{})
+	if err != nil {
+		return nil, 0, err
+	}
+	for batch := range system.Batches(length) {
+		found, err := runner.Consume(batch)
+		if err != nil {
+			return nil, 0, err
+		}
+		changes = append(changes, found...)
+	}
+	last, err := runner.Close()
+	return append(changes, last...), runner.Stats().Series, err
+}
+
+// Result is how one case went over some seeds.
+type Result struct {
+	Seeds int
+	// Found counts the seeds with a right report within the Deadline. Of those, Covered
+	// had the true time in the report's interval, and Blamed the right suspect.
+	Found, Covered, Blamed int
+	// Early counts the reports from before the change.
+	Early int
+	// Delay and Error are the medians of the time to the report, and of the distance
+	// between the estimated and the true beginning.
+	Delay, Error time.Duration
+}
+
+// Measure runs a case on the seeds from first on. The change comes after warmUp.
+// adjust, if not nil, may alter each system first.
+func (c *Case) Measure(first uint64, seeds int, warmUp time.Duration, adjust func(*synthetic.System)) (Result, error) {
+	result := Result{Seeds: seeds}
+	var delays, distances []time.Duration
+	for seed := first; seed < first+uint64(seeds); seed++ {
+		at := warmUp + time.Duration(seed%10)*time.Second
+		system, begun := c.System(seed, at), synthetic.Epoch.Add(at)
+		if adjust != nil {
+			adjust(system)
+		}
+		changes, _, err := Run(system, at+Deadline)
+		if err != nil {
+			return result, err
+		}
+		for _, found := range changes {
+			if found.DetectedTime.Before(begun) {
+				result.Early++
+			}
+		}
+		i := slices.IndexFunc(changes, func(found change.Change) bool { return found.DetectedTime.After(begun) && c.matches(&found) })
+		if i < 0 {
+			continue
+		}
+		found := &changes[i]
+		result.Found++
+		if !begun.Before(found.TimeLow) && !begun.After(found.TimeHigh) {
+			result.Covered++
+		}
+		if found.Suspect == c.Service {
+			result.Blamed++
+		}
+		delays, distances = append(delays, found.DetectedTime.Sub(begun)), append(distances, found.Time.Sub(begun).Abs())
+	}
+	result.Delay, result.Error = median(delays), median(distances)
+	return result, nil
+}
+
+func (c *Case) matches(found *change.Change) bool {
+	return found.Signal == c.Signal && found.Direction == c.Direction && found.Service.Name == c.Service &&
+		found.Explanation == c.Explanation && !found.Recovered
+}
+
+func median(durations []time.Duration) time.Duration {
+	if len(durations) == 0 {
+		return 0
+	}
+	slices.Sort(durations)
+	return durations[len(durations)/2]
+}
+
+// QuietFleet has 200 operations, and with their calls and overheads 280 series.
+func QuietFleet(seed uint64) *synthetic.System { return synthetic.Fleet(seed, 40) }
