@@ -29,29 +29,37 @@ type crowd struct {
 	node      *process
 	vm        *machine
 	operation string
-	// Users beyond the wanted number leave in place of their next request.
-	present, wanted int
+	// Users are numbered. Those from wanted on leave in place of their next
+	// request, while the others carry on undisturbed.
+	present [mixMany]bool
+	wanted  int
 }
 
 func (c *crowd) resize(users int) {
-	for c.wanted = users; c.present < users; c.present++ {
-		c.idle()
+	c.wanted = users
+	for user := range users {
+		if !c.present[user] {
+			c.present[user] = true
+			c.idle(user)
+		}
 	}
 }
 
-func (c *crowd) idle() { c.node.w.after(c.node.w.exponential(mixIdle), c.request) }
+func (c *crowd) idle(user int) {
+	c.node.w.after(c.node.w.exponential(mixIdle), func() { c.request(user) })
+}
 
-func (c *crowd) request() {
+func (c *crowd) request(user int) {
 	w := c.node.w
-	if c.present > c.wanted || w.now >= w.end {
-		c.present--
+	if user >= c.wanted || w.now >= w.end {
+		c.present[user] = false
 		return
 	}
 	c.node.serve(c.operation, func(_ *span, done func()) {
 		kilobytes := 1 + 3*w.rand.Float64()
 		c.vm.submit(time.Duration(kilobytes*float64(mixPerKB)), func() {
 			done()
-			c.idle()
+			c.idle(user)
 		})
 	})
 }

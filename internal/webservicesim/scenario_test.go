@@ -185,6 +185,15 @@ func TestMixHasASteadyStream(t *testing.T) {
 	assert.InEpsilon(t, mixBackground/mixIdle, total/mixDuration.Seconds(), 0.05)
 }
 
+func TestShrinkingCrowdHasItsNewRateAtOnce(t *testing.T) {
+	r := Scenario{Duration: 2 * time.Second, build: func(w *world) {
+		c := &crowd{node: w.process("node", "node"), vm: w.machine(1, 1), operation: "request"}
+		c.resize(mixMany)
+		w.change(1500*time.Millisecond, "", "", func() { c.resize(mixBackground) })
+	}}.Run(Options{Seed: 1})
+	assert.InEpsilon(t, 0.5*mixBackground/mixIdle, phases(r, "request")[1].count, 0.4)
+}
+
 // The Pollaczek-Khinchine formula gives the mean time in an M/G/1 queue:
 // E[S] + λE[S²] / 2(1 − λE[S]).
 func TestQueueMatchesTheory(t *testing.T) {
