@@ -11,7 +11,9 @@ import (
 // Estimate is a mean over seeds, with its standard error.
 type Estimate struct{ Mean, StdErr float64 }
 
-func (e Estimate) String() string { return fmt.Sprintf("%.2f ± %.2f", e.Mean, e.StdErr) }
+func (e Estimate) String() string { return e.digits(2) }
+
+func (e Estimate) digits(n int) string { return fmt.Sprintf("%.*f ± %.*f", n, e.Mean, n, e.StdErr) }
 
 // Mean estimates the mean of a measure of one run.
 func Mean[T Score | Trial](runs []T, measure func(T) float64) Estimate {

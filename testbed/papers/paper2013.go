@@ -92,5 +92,5 @@ func counts(scores []Score) string {
 
 // shares formats the share of changes found and the share of wrong reports.
 func shares(scores []Score) string {
-	return fmt.Sprintf("%s / %s", Mean(scores, Score.Good), Mean(scores, Score.Bad))
+	return Mean(scores, Score.Good).digits(3) + " / " + Mean(scores, Score.Bad).digits(3)
 }

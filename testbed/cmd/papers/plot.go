@@ -70,11 +70,8 @@ func panel(scenario string, withLegend bool) (*plot.Plot, error) {
 	p.Title.Text = scenario
 	p.Y.Label.Text = "mean latency (ms)"
 	p.Y.Scale = plot.LogScale{}
-	var ticks plot.ConstantTicks
-	for _, ms := range []int{10, 20, 50, 100, 200, 500} {
-		ticks = append(ticks, plot.Tick{Value: float64(ms), Label: strconv.Itoa(ms)})
-	}
-	p.Y.Tick.Marker = ticks
+	p.Y.Tick.Marker = ticks(10, 20, 50, 100, 200, 500)
+	p.X.Tick.Marker = ticks(0, 100, 200, 300, 400, 500, 600)
 
 	truth := draw.LineStyle{Color: color.Black, Width: 0.8, Dashes: []vg.Length{3, 3}}
 	for _, c := range run.Changes {
@@ -92,6 +89,13 @@ func panel(scenario string, withLegend bool) (*plot.Plot, error) {
 		p.Legend.Add("adaptive", second)
 	}
 	return p, nil
+}
+
+func ticks(values ...int) (all plot.ConstantTicks) {
+	for _, v := range values {
+		all = append(all, plot.Tick{Value: float64(v), Label: strconv.Itoa(v)})
+	}
+	return all
 }
 
 func marks(t papers.Trial, y float64, c color.Color, shape draw.GlyphDrawer) *plotter.Scatter {
