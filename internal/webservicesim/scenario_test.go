@@ -106,7 +106,8 @@ func TestSeedFixesTheRun(t *testing.T) {
 		return b.Traces
 	}
 	r := run(t, Slowdown, Options{Seed: 7})
-	assert.Equal(t, first(r), first(r))
+	once, again := first(r), first(r)
+	assert.Equal(t, once, again)
 	assert.NotEqual(t, first(r), first(run(t, Slowdown, Options{Seed: 8})))
 
 	span := func(r *Run) ptrace.Span { return first(r).ResourceSpans().At(0).ScopeSpans().At(0).Spans().At(0) }

@@ -75,7 +75,7 @@ func TestPaper2011(t *testing.T) {
 		scores := r.Scores(webservicesim.Mix, row.Detector)
 		t.Log(row.Label, shares(scores))
 		assert.GreaterOrEqual(t, Mean(scores, Score.Good).Mean, 0.9, row.Label)
-		assert.LessOrEqual(t, Mean(scores, Score.Bad).Mean, row.bad+0.12, row.Label)
+		assert.LessOrEqual(t, Mean(scores, Score.Bad).Mean, row.bad, row.Label)
 	}
 }
 
