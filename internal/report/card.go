@@ -40,6 +40,9 @@ func (c *card) watch(r *recorder) {
 	}
 	margin := max(after.length(), 2*delay, least)
 	shown := period{c.Time.Add(-margin), later(after.to, c.DetectedTime).Add(margin / 2)}
+	if !c.TimeLow.IsZero() { // A thin series has a wide interval, and its baseline lies before that.
+		shown.from = earlier(shown.from, c.TimeLow.Add(c.TimeLow.Sub(c.Time)))
+	}
 	if r.whole.holds(c.Time) {
 		shown = period{later(shown.from, r.whole.from), earlier(shown.to, later(r.whole.to, c.DetectedTime))}
 	}

@@ -15,6 +15,8 @@ import (
 // labels and marks are placed by percentages, and paths in a square of this side.
 const side = 1000
 
+const maxDots = 40
+
 // percent is a share of a plot's width or height.
 type percent float64
 
@@ -45,7 +47,9 @@ func (p *path) to(x, y float64) {
 
 // timeChart is a quantity over time.
 type timeChart struct {
-	Line, Band     string
+	Line, Band string
+	// Dots marks the points where they are so few that a line alone would mislead.
+	Dots           string
 	Log            bool
 	XTicks, YTicks []tick
 	// Changed runs from the change to its recovery, or to the end of the plot.
@@ -58,9 +62,6 @@ func (t *track) draw(points []point, y axis) *timeChart {
 	var line, band path
 	for _, p := range points {
 		line.to(t.at(p.at), y.at(p.value))
-	}
-	if len(points) == 1 {
-		line.WriteString("h0") // a dot
 	}
 	if t.of.Signal == change.Latency {
 		for _, p := range points {
@@ -88,6 +89,9 @@ func (t *track) chart() *timeChart {
 	}
 	chart := t.draw(points, y)
 	chart.XTicks, chart.YTicks = t.ticks(), y.ticks(c.Unit)
+	if n := len(points); n > 0 && n <= maxDots {
+		chart.Dots = strings.ReplaceAll(chart.Line, "L", "h0M") + "h0" // lines of no length, with round caps
+	}
 	return chart
 }
 
