@@ -21,7 +21,7 @@ const Name = "adaptive"
 
 // Settings says how much it takes for a change to be reported.
 type Settings struct {
-	// Evidence is the least log Bayes factor.
+	// Evidence is the least log Bayes factor, among 50 series.
 	Evidence float64
 	// Pause is the longest slowdown that counts as a single accident.
 	Pause time.Duration
@@ -47,9 +47,9 @@ type Settings struct {
 
 // Preset returns the settings for a sensitivity of "low", "medium" or "high".
 //
-// Medium's evidence comes from a budget for false alarms: 200 series offer about
-// e¹³ separate chances a day, so e¹² is near one false alarm a day before the
-// floors on size have their say.
+// Medium's evidence comes from a budget for false alarms: 50 series offer about e¹²
+// separate chances a day, so that is near one a day before the floors on size have
+// their say.
 func Preset(sensitivity string) (Settings, bool) {
 	settings, ok := map[string]Settings{
 		"low": {
@@ -73,6 +73,8 @@ func Preset(sensitivity string) (Settings, bool) {
 type Judge struct {
 	Settings
 
+	crowd  float64 // what the number of series adds to Evidence
+	series int
 	// Anchor is when a change near the series under test began, or 0.
 	Anchor time.Duration
 	// Shape is that of the series under test.
@@ -90,6 +92,23 @@ type Judge struct {
 // NewJudge returns a Judge with the given settings.
 func NewJudge(settings Settings) Judge {
 	return Judge{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
+}
+
+// SetSeries tells the Judge how many series are being watched. The budget for false
+// alarms is the operator's, so the more series share it, the more evidence each needs.
+func (j *Judge) SetSeries(series int) {
+	const typical, fewest = 50, 10
+	if series != j.series {
+		j.series, j.crowd = series, math.Log(float64(max(series, fewest))/typical)
+	}
+}
+
+// bar returns the least log Bayes factor for the series under test.
+func (j *Judge) bar() float64 {
+	if j.Call > 0 {
+		return j.Evidence // Overheads are few, and quiet.
+	}
+	return j.Evidence + j.crowd
 }
 
 // Onset is when a change began, with its 95% interval.

@@ -54,14 +54,14 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 	}
 	for recent := samples; len(recent) >= fewestStalls; {
 		for _, c := range s.best(len(recent)) {
-			if c.score+2 < j.Evidence || (extent(recent, null.side, c.cut) <= j.Pause && !j.stalled(c.cut)) {
+			if c.score+2 < j.bar() || (extent(recent, null.side, c.cut) <= j.Pause && !j.stalled(c.cut)) {
 				continue
 			}
 			c.wander = null.wander(recent)
 			c.score, c.wandered = leastEvidence(c.wander, func(wandered float64) float64 {
 				return surprise(c.hits, float64(c.length), null.usual(j, c.cut, wandered))
 			})
-			if c.score >= j.Evidence {
+			if c.score >= j.bar() {
 				candidates = append(candidates, c)
 			}
 		}

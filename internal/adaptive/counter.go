@@ -16,10 +16,10 @@ const (
 	// longestCountWait leaves a few of them for the time before a change.
 	longestCountWait = (counterBuckets - 6) * Bucket
 	countMemory      = 5 * time.Minute
-	// countWander is the wander of a count that is not known yet, and
-	// leastCountWander what any is allowed.
-	countWander      = 0.3
-	leastCountWander = 0.04
+	// countWander is the wander of a count that is not known yet. Any is allowed a
+	// random walk of countPhasesPerMinute nats.
+	countWander          = 0.3
+	countPhasesPerMinute = 0.08
 )
 
 // counted is a number of events in some exposure: requests in a time, requests
@@ -49,6 +49,8 @@ type counter struct {
 		counted
 		buckets int
 	}
+	// earlier is the baseline's ratio about as long ago as the oldest bucket under test.
+	earlier      float32
 	lastResidual float32
 	up, down     float32 // screens, in the manner of cusum
 
@@ -135,7 +137,11 @@ func (c *counter) learn(bucket counted) {
 }
 
 func (c *counter) learnNoise(bucket counted) {
-	ratio := c.Base.ratio()
+	if c.earlier == 0 || !c.ready() {
+		c.earlier = float32(c.Base.ratio())
+	}
+	c.earlier += (float32(c.Base.ratio()) - c.earlier) / float32(c.size)
+	ratio := float64(c.earlier)
 	expected := ratio * float64(bucket.Exposure)
 	// Differences between neighbours leave out the slow part of the noise.
 	residual := float32((float64(bucket.Events) - expected) / math.Sqrt(expected))
@@ -181,7 +187,7 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 		return found, false
 	}
 	usual, dispersion := c.usual(found.side), c.dispersion()
-	limit := j.Evidence / (float64(burst) - 0.5)
+	limit := j.bar() / (float64(burst) - 0.5)
 	for length := c.size; length >= burst; length = shorter(length) {
 		total := c.last(length)
 		after := total.ratio()
@@ -189,7 +195,9 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 			continue
 		}
 		blocks := min(float64(length)/2, usual*float64(total.Exposure)/(blockSamples*dispersion/2))
-		wander := max(math.Sqrt(c.Noise.variance(blocks, countWander)), leastCountWander)
+		unsettled := 1 + min(float64(total.Exposure/c.Base.Exposure), 1)
+		phases := min(countPhasesPerMinute*math.Sqrt(float64(length)*Bucket.Minutes()), mostPhases)
+		wander := max(math.Sqrt(unsettled*c.Noise.variance(blocks, countWander)), phases)
 		score, _ := leastEvidence(wander, func(wandered float64) (evidence float64) {
 			null := usual * math.Exp(float64(found.side)*wandered)
 			if (after-null)*float64(found.side) <= 0 {
@@ -204,7 +212,7 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 		})
 		found.score = max(found.score, score)
 	}
-	if found.score < j.Evidence {
+	if found.score < j.bar() {
 		return found, false
 	}
 	c.locate(j, &found)
@@ -282,6 +290,6 @@ func (c *counter) rebase(buckets int) {
 	if total := c.last(buckets); total.Exposure > 0 {
 		c.Base, c.learned = total, fewestBuckets
 	}
-	c.size, c.up, c.down, c.lastResidual = 0, 0, 0, 0
+	c.size, c.up, c.down, c.earlier, c.lastResidual = 0, 0, 0, 0, 0
 	c.block.counted, c.block.buckets = counted{}, 0
 }

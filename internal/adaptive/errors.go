@@ -122,7 +122,7 @@ func failedLately(w *window.Window) bool {
 // search tests whether failures became more common, or successes for a fall.
 func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failureRate, bool) {
 	trials, clustering := j.failureTrials(w, f.through, side)
-	usual, bar := f.base.chance(side), j.Evidence
+	usual, bar := f.base.chance(side), j.bar()
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
 		bar *= recoveryShare
 	}

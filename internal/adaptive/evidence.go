@@ -68,11 +68,12 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 		return 0
 	}
 	hit, miss := math.Log(q/p), math.Log((1-q)/(1-p))
-	rarest := rarestPause
+	price := -math.Log(min(pause, commonestPause))
 	if j.Call > 0 {
-		rarest = rarestOverheadPause
+		price = min(price, -math.Log(rarestOverheadPause))
+	} else {
+		price = min(price, -math.Log(rarestPause), j.bar()/2)
 	}
-	price := -math.Log(min(max(pause, rarest), commonestPause))
 	// costs[i] is the evidence in the trials from i on, under the best account.
 	costs := append(j.costs[:0], make([]float64, len(trials)+1)...)
 	j.costs = costs

@@ -30,6 +30,7 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 	if requests == 0 {
 		calls = 0
 	}
+	j.Shape = Shape{}
 	burst := f.episodes.burst(j, now)
 	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(burst, parent.Rate()))
 	found, ok := f.calls.test(j, burst, j.RateRatio)

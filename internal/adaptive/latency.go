@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
 
@@ -18,7 +19,10 @@ type latency struct {
 	fresh  uint32 // the second at which the baseline was last summarized
 
 	noise noise
-	block struct {
+	// earlier is the baseline's center about a window ago. Wander is learned against it,
+	// because that is how far ahead of the baseline a test looks.
+	earlier float64
+	block   struct {
 		start      uint32
 		sum, count float64
 	}
@@ -57,8 +61,9 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 		l.block.count += count
 	}
 	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
-		l.noise.learn(l.block.sum/n, l.base.variance*(1/n+1/l.base.weight), latencyWander)
+		l.noise.learn(l.block.sum/n+(l.base.center-l.earlier)/histogram.PerNat, l.base.variance*(1/n+1/l.base.weight), latencyWander)
 		l.block.sum, l.block.count = 0, 0
+		l.earlier += (l.base.center - l.earlier) / (window.Seconds / blockLength.Seconds())
 	}
 
 	const summaryLife = time.Minute
@@ -75,10 +80,10 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 }
 
 func (l *latency) refresh(j *Judge, at uint32) {
-	if !l.ready {
-		l.screen, l.groups.since = screen{}, at
-	}
 	l.base.summarize(&j.cdf)
+	if !l.ready {
+		l.screen, l.groups.since, l.earlier = screen{}, at, l.base.center
+	}
 	l.screen.aim(j, &l.base.summary)
 	l.ready, l.fresh = true, at
 }

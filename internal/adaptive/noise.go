@@ -39,13 +39,21 @@ func (n *noise) learn(residual, sampling, prior float64) {
 func (n *noise) variance(blocks, prior float64) float64 {
 	blocks = max(blocks, 1)
 	single := max(float64(n.Covariance[0]), 0)
-	sum := single
-	for lag := 1; float64(lag) < min(blocks, 2*noiseLags); lag++ {
-		sum += 2 * (1 - float64(lag)/blocks) * float64(n.Covariance[min(lag, noiseLags)])
+	// The covariances at long lags are noisy. Until there are many blocks, those of an
+	// autoregressive process with the same first one stand in for them.
+	known := float64(n.Blocks)
+	trust, kept := known/(known+100), min(max(float64(n.Covariance[1])/max(single, 1e-9), 0), 0.95)
+	sum, modelled := single, single
+	for lag := 1; float64(lag) < min(blocks, 4*noiseLags); lag++ {
+		modelled *= kept
+		sum += 2 * (1 - float64(lag)/blocks) * (trust*float64(n.Covariance[min(lag, noiseLags)]) + (1-trust)*modelled)
 	}
 	measured := min(max(sum, single/2)/blocks, single)
-	known := float64(n.Blocks)
-	return max(measured*(1+48/((known+2)*(known+2))), prior*prior/(1+known/2))
+	measured *= 1 + 48/((known+2)*(known+2))
+	// A large wander is usually a slow one, so that its blocks say less than their number.
+	const slight, large = 0.075 * 0.075, 0.15 * 0.15
+	measured += min(max(measured-slight, 0), large) * (0.3 + 80/(known+20))
+	return max(measured, prior*prior/(1+known/2))
 }
 
 // leastEvidence returns the evidence that is left under the most forgiving

@@ -58,7 +58,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 		trials := j.asTrials(samples, -open.Side, open.Cut)
 		for length := len(trials); length >= fewestTraces; length = shorter(length) {
 			score := j.lasting(trials[len(trials)-length:], 1-since, min(1-open.Usual, 0.99), commonestPause)
-			if score < recoveryShare*j.Evidence {
+			if score < recoveryShare*j.bar() {
 				continue
 			}
 			onset, first := j.locate(trials, 1-since)

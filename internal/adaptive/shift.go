@@ -17,8 +17,10 @@ const (
 	// leastExcess is the least share of spans that a change in latency has to move.
 	leastExcess = 0.04
 	// The level is allowed a random walk of phasesPerMinute nats, up to mostPhases.
-	phasesPerMinute = 0.06
+	phasesPerMinute = 0.05
 	mostPhases      = 0.15
+	// However restless a series is, a lasting fourfold change in it is news.
+	mostWander = 0.25
 )
 
 // sample is a span under test. Tests go by its start, since that is what a change
@@ -130,7 +132,9 @@ func (r *reference) wander(samples []sample) float64 {
 	blocks := min(length.Seconds()/blockLength.Seconds(), float64(len(samples))/blockSamples)
 	// Over minutes a workload has phases, which a series is often too thin to learn.
 	phases := min(length.Minutes()*phasesPerMinute*phasesPerMinute, mostPhases*mostPhases)
-	return math.Sqrt(max(r.spread*r.noise.variance(blocks, latencyWander), phases))
+	// A baseline that was just set is itself off by the wander of its short time.
+	unsettled := 1 + min(max(float64(len(samples))/r.weight-0.25, 0), 1)
+	return min(math.Sqrt(max(r.spread*unsettled*r.noise.variance(blocks, latencyWander), phases)), mostWander)
 }
 
 // measure is a quantile by which the size of a shift is judged and told.
@@ -177,7 +181,7 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 		// The more often spans this slow were seen, the likelier a pause that
 		// makes them.
 		score := min(c.score, j.lasting(trials, usual, share, usual))
-		if score >= j.Evidence && c.wandered > 0 {
+		if score >= j.bar() && c.wandered > 0 {
 			z := c.wandered / c.wander
 			score = min(score, j.lasting(trials, max(usual, null.usual(j, c.cut, c.wandered)), share, usual)+z*z/2)
 		}
@@ -185,7 +189,7 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 			best.score, best.cut, best.usual = score, c.cut, usual
 		}
 	}
-	if best.score < j.Evidence {
+	if best.score < j.bar() {
 		return best, false
 	}
 	trials := j.asTrials(samples, null.side, best.cut)

@@ -44,7 +44,7 @@ func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 			break
 		}
 	}
-	if surprise(recent.Failures, recent.Count, usual.chance(rise)) > j.Evidence/2 {
+	if surprise(recent.Failures, recent.Count, usual.chance(rise)) > j.bar()/2 {
 		strain.Failing = recent.share() - usual.share()
 	}
 
@@ -77,7 +77,7 @@ func (j *Judge) added(samples []sample, base *baseline) float64 {
 			}
 		}
 		count, usual := float64(len(samples)), base.chance(&j.cdf, rise, cut)
-		if e := surprise(hits, count, usual); e > max(best, j.Evidence/2) {
+		if e := surprise(hits, count, usual); e > max(best, j.bar()/2) {
 			best, added = e, excess.Seconds()*1000/count*(1-usual*count/hits)
 		}
 	}

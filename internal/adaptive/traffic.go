@@ -71,6 +71,7 @@ func (t *Traffic) Judged() bool { return t.total.ready() }
 // Step takes one bucket, with each operation's part of it in Next, and appends
 // what changed to findings.
 func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
+	j.Shape = Shape{}
 	burst := t.episodes.burst(j, tally.End)
 	t.total.add(j, tally.Requests, tally.Observed, burst)
 	t.doubts.add(counted{tally.Doubts, 1}, span{burst, counterBuckets - 1})

@@ -37,6 +37,7 @@ func (c *chunk) at(span *Span) time.Duration { return time.Duration(span.End - c
 // the batch's spans, which are valid until the batch is released.
 func (e *Engine) Process(b *Batch) ([]change.Change, []Mark) {
 	measured := len(b.Spans) + b.skipped()
+	b.judge.SetSeries(int(e.table.size.Load()))
 	e.divide(b)
 	for i := range b.chunks {
 		c := &b.chunks[i]
