@@ -137,7 +137,7 @@ func (c *counter) learn(bucket counted) {
 }
 
 func (c *counter) learnNoise(bucket counted) {
-	if c.earlier == 0 || !c.ready() {
+	if c.earlier == 0 || c.learned < c.size {
 		c.earlier = float32(c.Base.ratio())
 	}
 	c.earlier += (float32(c.Base.ratio()) - c.earlier) / float32(c.size)

@@ -56,11 +56,14 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 		}
 	}
 	// A second in a pause is no wander, and the test allows for pauses separately.
-	if clipped < fewestTraces || clipped < count/2 {
+	if clipped < fewestTraces || clipped < count/3 {
 		l.block.sum += sum
 		l.block.count += count
 	}
 	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
+		if l.learned < window.Seconds {
+			l.earlier = l.base.center
+		}
 		l.noise.learn(l.block.sum/n+(l.base.center-l.earlier)/histogram.PerNat, l.base.variance*(1/n+1/l.base.weight), latencyWander)
 		l.block.sum, l.block.count = 0, 0
 		l.earlier += (l.base.center - l.earlier) / (window.Seconds / blockLength.Seconds())

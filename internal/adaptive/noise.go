@@ -5,7 +5,7 @@ import "math"
 const (
 	noiseLags = 3
 	// noiseMemory is how many blocks the estimates rest on, at most.
-	noiseMemory = 400
+	noiseMemory = 800
 )
 
 // noise learns how far the level of a series wanders by itself, beyond what
@@ -24,7 +24,8 @@ func (n *noise) learn(residual, sampling, prior float64) {
 	limit := 3.5 * math.Sqrt(sampling+n.variance(1, prior))
 	r := float32(min(max(residual, -limit), limit))
 	n.Blocks = min(n.Blocks+1, noiseMemory)
-	step := 1 / n.Blocks
+	// Later blocks weigh more, since the first were set against a poor baseline.
+	step := 2 / (n.Blocks + 1)
 	n.Covariance[0] += step * (r*r - float32(sampling) - n.Covariance[0])
 	for lag, earlier := range n.last {
 		n.Covariance[lag+1] += step * (r*earlier - n.Covariance[lag+1])
@@ -51,7 +52,7 @@ func (n *noise) variance(blocks, prior float64) float64 {
 	measured := min(max(sum, single/2)/blocks, single)
 	measured *= 1 + 48/((known+2)*(known+2))
 	// A large wander is usually a slow one, so that its blocks say less than their number.
-	const slight, large = 0.075 * 0.075, 0.15 * 0.15
+	const slight, large = 0.085 * 0.085, 0.15 * 0.15
 	measured += min(max(measured-slight, 0), large) * (0.3 + 80/(known+20))
 	return max(measured, prior*prior/(1+known/2))
 }
