@@ -36,10 +36,11 @@ type scan struct {
 	odds      [cuts]struct{ p, hit, miss float32 }
 }
 
-// propose returns the candidates whose evidence is enough if pauses are set aside.
-func (j *Judge) propose(samples []sample, null *reference, candidates []candidate) []candidate {
+// propose returns the candidates whose evidence is enough if pauses are set aside, and
+// the most evidence that any had.
+func (j *Judge) propose(samples []sample, null *reference, candidates []candidate) (_ []candidate, promise float64) {
 	if len(samples) < fewestStalls {
-		return nil
+		return nil, 0
 	}
 	s := scan{judge: j, null: null, allowance: 2 * null.wander(samples)}
 	low, high := cuts, histogram.Code(0)
@@ -54,14 +55,18 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 	}
 	for recent := samples; len(recent) >= fewestStalls; {
 		for _, c := range s.best(len(recent)) {
-			if c.score+2 < j.bar() || (extent(recent, null.side, c.cut) <= j.Pause && !j.stalled(c.cut)) {
+			if c.score+2 < j.bar() {
+				promise = max(promise, c.score)
+				continue
+			}
+			if extent(recent, null.side, c.cut) <= j.Pause && !j.stalled(c.cut) {
 				continue
 			}
 			c.wander = null.wander(recent)
 			c.score, c.wandered = leastEvidence(c.wander, func(wandered float64) float64 {
 				return surprise(c.hits, float64(c.length), null.usual(j, c.cut, wandered))
 			})
-			if c.score >= j.bar() {
+			if promise = max(promise, c.score); c.score >= j.bar() {
 				candidates = append(candidates, c)
 			}
 		}
@@ -71,7 +76,7 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 		}
 		recent = recent[dropped:]
 	}
-	return candidates
+	return candidates, promise
 }
 
 // best returns the most telling cut in the tail and that in the bulk. With only one, a

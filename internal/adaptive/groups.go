@@ -27,18 +27,21 @@ const offsetUnit = 1.0 / 4096
 
 func (o offset) nats() float64 { return float64(o.mean) * offsetUnit }
 
-func (g *groups) learn(variants *Variants, variant uint8, deviation float64) {
-	if !variants.varied() {
-		return
-	}
+func (g *groups) learn(variants *Variants, second *window.Second, base *summary) {
 	if missing := len(variants.Born) - len(g.offsets); missing > 0 {
 		g.offsets = append(g.offsets, make([]offset, missing)...)
 	}
-	for _, value := range variants.Of[variant] {
-		o := &g.offsets[value]
-		o.count = min(o.count+1, 200)
-		mean := float64(o.mean) + (deviation/offsetUnit-float64(o.mean))/float64(o.count)
-		o.mean = int16(math.Round(min(max(mean, math.MinInt16), math.MaxInt16)))
+	for i := range second.Len() {
+		span := second.Sample(i)
+		if !span.Timed() {
+			continue
+		}
+		deviation := min(max(int32(base.deviation(span.Code)/offsetUnit), math.MinInt16), math.MaxInt16)
+		for _, value := range variants.Of[span.Variant] {
+			o := &g.offsets[value]
+			o.count = min(o.count+1, 200)
+			o.mean += int16((deviation - int32(o.mean)) / int32(o.count))
+		}
 	}
 }
 

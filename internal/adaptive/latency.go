@@ -14,9 +14,10 @@ import (
 type latency struct {
 	screen screen
 	cursor
-	ready  bool   // the baseline is good enough to judge by
-	tested uint32 // the newest second at the last full test
-	fresh  uint32 // the second at which the baseline was last summarized
+	ready bool // the baseline is good enough to judge by
+	// The full test, and that for a recovery, are not repeated before these seconds.
+	nextSearch, nextRecovery uint32
+	fresh                    uint32 // the second at which the baseline was last summarized
 
 	noise noise
 	// earlier is the baseline's center about a window ago. Wander is learned against it,
@@ -39,29 +40,25 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 	if l.block.count == 0 {
 		l.block.start = second.At
 	}
-	var sum, count, clipped float64
+	var sum histogram.Code
 	for i := range second.Len() {
-		span := second.Sample(i)
-		if !timed(span) {
-			continue
-		}
-		l.base.histogram.Add(span.Code)
-		if l.ready {
-			deviation := l.base.deviation(span.Code)
-			sum, count = sum+deviation, count+1
-			if span.Code > l.base.high {
-				clipped++
-			}
-			l.groups.learn(variants, span.Variant, deviation)
+		if code := second.Code(i); code > 0 {
+			l.base.histogram.Add(code)
+			sum += min(max(code, l.base.low), l.base.high)
 		}
 	}
-	// A second in a pause is no wander, and the test allows for pauses separately.
-	if clipped < fewestTraces || clipped < count/3 {
-		l.block.sum += sum
-		l.block.count += count
+	if l.ready {
+		// A second in a pause is no wander, and the test allows for pauses separately.
+		if count, clipped := second.AtLeast(1), second.AtLeast(l.base.high); clipped < max(fewestTraces, count/3) {
+			l.block.sum += (float64(sum) - float64(count)*l.base.center) / histogram.PerNat
+			l.block.count += float64(count)
+		}
+		if variants.varied() {
+			l.groups.learn(variants, second, &l.base.summary)
+		}
 	}
 	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
-		if l.learned < window.Seconds {
+		if l.young() {
 			l.earlier = l.base.center
 		}
 		l.noise.learn(l.block.sum/n+(l.base.center-l.earlier)/histogram.PerNat, l.base.variance*(1/n+1/l.base.weight), latencyWander)
@@ -85,27 +82,26 @@ func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
 func (l *latency) refresh(j *Judge, at uint32) {
 	l.base.summarize(&j.cdf)
 	if !l.ready {
-		l.screen, l.groups.since, l.earlier = screen{}, at, l.base.center
+		l.screen, l.groups.since, l.earlier = screen{through: l.through}, at, l.base.center
 	}
 	l.screen.aim(j, &l.base.summary)
 	l.ready, l.fresh = true, at
 }
 
-// test runs the full test, at most once for each new second and only on a hint.
+// test runs the full tests, but only on a hint.
 func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings []Finding) []Finding {
 	now := newest(w)
-	if !l.ready || (now.At == l.tested && !l.screen.sawFar) {
+	if !l.ready {
 		return findings
 	}
-	l.tested = now.At
-	if len(l.open) > 0 {
+	if len(l.open) > 0 && now.At >= l.nextRecovery {
+		l.nextRecovery = now.At + 1
 		l.open = slices.DeleteFunc(l.open, func(o openLatency) bool { return lapsed(o.Side, o.Onset, now.Start()) })
 		if finding, ok := l.recover(j, w, variants); ok {
 			return append(findings, finding)
 		}
 	}
 	found, ok := l.search(j, w, variants)
-	l.screen.sawFar = false
 	if !ok {
 		return findings
 	}
@@ -118,14 +114,18 @@ func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings 
 // search looks for a shift in all the samples, and then in one group of them.
 func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift, bool) {
 	for _, side := range [...]side{rise, fall} {
-		if !l.screen.alert(side) {
+		urgent := side == rise && l.screen.sums[far] >= screenAlert && len(l.open) == 0
+		if now := newest(w).At; !l.screen.alert(side) || (now < l.nextSearch && !urgent) {
 			continue
 		}
 		j.cdf.Load(&l.base.histogram)
 		null := reference{summary: &l.base.summary, noise: &l.noise, side: side, spread: 1}
-		if found, ok := j.findShift(j.gather(w, l.through), null); ok {
+		found, ok := j.findShift(j.gather(w, l.through), null)
+		if ok {
 			return found, true
 		}
+		// The further it was from a report, the longer the next test can wait.
+		l.nextSearch = newest(w).At + 1 + uint32(min(max(j.bar()-found.promise, 0), 12))
 	}
 	return l.searchGroups(j, w, variants)
 }
@@ -150,7 +150,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 	}
 	if found.group == 0 {
 		finding.Explanation = j.explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {
-			return timed(span), beyond(span.Code, found.side, found.cut)
+			return span.Timed(), beyond(span.Code, found.side, found.cut)
 		})
 	}
 	news := !l.continues(found)

@@ -37,9 +37,10 @@ const recoveryShare = 0.75
 func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Finding, bool) {
 	for i := range l.open {
 		open := &l.open[i]
-		if open.Group == 0 && open.persists(w) {
+		if open.Group == 0 && open.persists(w, l.through) {
 			continue
 		}
+		l.nextRecovery = newest(w).At + seconds(j.Pause) + 2
 		samples, since := j.gather(w, l.through), open.Since
 		if members := j.members(samples, variants, open.Group); len(members) > 0 && newest(w).Start()-members[len(members)-1].start < j.Burst {
 			samples = members
@@ -71,21 +72,21 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 	return Finding{}, false
 }
 
-// persists is a quick look at the latest samples. It reports true if they lean
-// towards the change, which spares the full test.
-func (o *openLatency) persists(w *window.Window) bool {
-	hits, count := 0.0, 0.0
-	for i := w.Len() - 1; i >= 0 && (count*o.Since < 2 || w.Len()-i < 4); i-- {
-		for k := range w.At(i).Len() {
-			if span := w.At(i).Sample(k); timed(span) {
-				count++
-				if beyond(span.Code, o.Side, o.Cut) {
-					hits++
-				}
-			}
+// persists is a quick look at the latest seconds, in the manner of a screen. It reports
+// true unless they lean well away from the change, which spares the full test.
+func (o *openLatency) persists(w *window.Window, after uint32) bool {
+	p := newProbe(-o.Side, o.Cut, 1-min(o.Since, 0.95), 1-o.Usual)
+	var sum float32
+	for i := w.Len() - 1; i >= 0 && w.At(i).At > after && sum > -screenAlert/2; i-- {
+		second, since := w.At(i), uint32(filling)
+		if i > 0 {
+			since = min(second.At-w.At(i-1).At, filling)
+		}
+		if sum += min(p.score(second, float32(second.AtLeast(1))), screenPace*float32(since)); sum >= screenCeiling-1 {
+			return false
 		}
 	}
-	return hits > count*(o.Usual+(o.Since-o.Usual)/3)
+	return true
 }
 
 // mayBeLull reports whether it is too soon to say that a change ended at onset. A lull in

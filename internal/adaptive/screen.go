@@ -2,87 +2,126 @@ package adaptive
 
 import (
 	"math"
+	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
 )
 
 const (
-	// A screen asks for the full test from screenAlert on. It cannot rise much
-	// higher, so that it falls back soon after a burst.
+	// A screen asks for the full test from screenAlert on. It cannot rise much higher, so
+	// that it falls back soon after a burst.
 	screenAlert   = 5
 	screenCeiling = 8
+	// screenPace is how much a screen can rise in a second: about the price of the rarest
+	// pause over its length.
+	screenPace = 1.25
+	// filling is for how many seconds other processes may still add to a second.
+	filling = 5
 )
 
-// cusum is Page's cumulative sum of the log likelihood ratio of one change.
-type cusum struct {
-	cut       histogram.Code
-	hit, miss float32
-	sum       float32
+// probe scores a second by the log likelihood ratio of one change: that the share of
+// spans at or above cut went from p to q.
+type probe struct {
+	cut         histogram.Code
+	above, each float32
 }
 
-func (c *cusum) aim(cut histogram.Code, p, q float64) {
+func newProbe(side side, cut histogram.Code, p, q float64) probe {
 	q = min(q, 0.99)
-	c.cut, c.hit, c.miss = cut, float32(math.Log(q/p)), float32(math.Log((1-q)/(1-p)))
+	hit, miss := float32(math.Log(q/p)), float32(math.Log((1-q)/(1-p)))
+	if side == fall {
+		hit, miss = miss, hit
+	}
+	return probe{min(max(cut, 1), histogram.MaxCode), hit - miss, miss}
 }
 
-func (c *cusum) add(hit bool) {
-	step := c.miss
-	if hit {
-		step = c.hit
-	}
-	switch sum := c.sum + step; {
-	case sum < 0:
-		c.sum = 0
-	case sum > screenCeiling:
-		c.sum = screenCeiling
-	default:
-		c.sum = sum
-	}
+func (p *probe) score(second *window.Second, timed float32) float32 {
+	return float32(second.AtLeast(p.cut))*p.above + timed*p.each
 }
 
-// screen spends a few nanoseconds on each sample, to spare a quiet series the
-// full test. It decides nothing: it looks for the least changes that could be
+// The probes of a screen.
+const (
+	faster = iota
+	slower
+	shoulder
+	tail
+	far
+	probes
+)
+
+// screen spends a few nanoseconds on each second, to spare a quiet series the full test.
+// It decides nothing: it keeps Page's cumulative sums for the least changes that could be
 // reported, with a low bar.
 type screen struct {
-	slower, shoulder, tail, faster cusum
-	far                            histogram.Code // one span this slow asks for the test
-	sawFar                         bool
+	probes [probes]probe
+	// settled has the sums up to the second through, which no more spans are expected to
+	// join, and sums those up to the newest.
+	settled, sums [probes]float32
+	through       uint32
 }
 
-func (s *screen) add(code histogram.Code) {
-	s.slower.add(code > s.slower.cut)
-	s.shoulder.add(code > s.shoulder.cut)
-	s.tail.add(code > s.tail.cut)
-	s.faster.add(code < s.faster.cut)
-	s.sawFar = s.sawFar || code > s.far
+func (s *screen) update(w *window.Window) {
+	now, first := newest(w).At, w.Len()
+	for first > 0 && w.At(first-1).At > s.through {
+		first--
+	}
+	sums, previous := s.settled, s.through
+	for i := first; i < w.Len(); i++ {
+		second := w.At(i)
+		timed, most := float32(second.AtLeast(1)), screenPace*float32(min(second.At-previous, filling))
+		for k := range s.probes {
+			if k == far {
+				most *= 2 // Two stalls can come in two seconds.
+			}
+			sums[k] = clamp(sums[k]+clamp(s.probes[k].score(second, timed), -screenCeiling, most), 0, screenCeiling)
+		}
+		if previous = second.At; previous+filling <= now {
+			s.settled, s.through = sums, previous
+		}
+	}
+	s.sums = sums
 }
 
-func (s *screen) alert(side side) bool {
+// clamp is quicker than the built-in min and max, which mind NaN and signed zeros.
+func clamp(x, low, high float32) float32 {
+	// As integers, the bits of floats that are not negative are in the same order.
+	above := int32(math.Float32bits(x - low))
+	return math.Float32frombits(uint32(min(max(above, 0), int32(math.Float32bits(high-low))))) + low
+}
+
+// level returns the highest sum for a change to one side.
+func (s *screen) level(side side) float32 {
 	if side == fall {
-		return s.faster.sum >= screenAlert
+		return s.sums[faster]
 	}
-	return s.sawFar || max(s.slower.sum, s.shoulder.sum, s.tail.sum) >= screenAlert
+	level := s.sums[slower]
+	for _, sum := range s.sums[shoulder:] {
+		if sum > level {
+			level = sum
+		}
+	}
+	return level
 }
 
-func (s *screen) calm() bool {
-	return max(s.slower.sum, s.shoulder.sum, s.tail.sum, s.faster.sum) < screenAlert/2
-}
+func (s *screen) alert(side side) bool { return s.level(side) >= screenAlert }
+func (s *screen) calm() bool           { return s.level(rise) < screenAlert/2 && s.level(fall) < screenAlert/2 }
 
-// aim fits the screen to a baseline, whose histogram is in j.cdf.
+// aim fits the screen to a baseline, whose histogram is in j.cdf. Each probe's sum drifts
+// up only when about as many spans lie beyond its cut as a report would need.
 func (s *screen) aim(j *Judge, base *summary) {
-	middle := func(c *cusum, side side) {
-		cut := j.leastChange(base.median, side, 0.5)
-		p := base.chance(&j.cdf, side, cut)
-		c.aim(cut, p, max(0.5, p+(1-p)/3))
+	aim := func(side side, cut histogram.Code, needed float64) probe {
+		p := max(base.chance(&j.cdf, side, cut), needed/4)
+		return newProbe(side, cut, p, p+max(2*(0.9*needed-p), min(p, 1-p)/3))
 	}
-	upper := func(c *cusum, q float64) {
-		cut := j.leastChange(j.cdf.Quantile(q), rise, q)
-		p := base.chance(&j.cdf, rise, cut)
-		c.aim(cut, p, p+max(leastExcess, min(2*p, (1-p)/2)))
-	}
-	middle(&s.slower, rise)
-	middle(&s.faster, fall)
-	upper(&s.shoulder, 0.75)
-	upper(&s.tail, 0.95)
-	s.far = max(s.tail.cut, j.cdf.Quantile(0.95)+3*histogram.PerOctave)
+	s.probes[faster] = aim(fall, j.leastChange(base.median, fall, 0.5), 0.5)
+	s.probes[slower] = aim(rise, j.leastChange(base.median, rise, 0.5), 0.5)
+	s.probes[shoulder] = aim(rise, j.leastChange(j.cdf.Quantile(0.75), rise, 0.75), 0.2)
+	s.probes[tail] = aim(rise, j.leastChange(j.cdf.Quantile(0.95), rise, 0.95), 0.05)
+	cut := max(s.probes[tail].cut, j.cdf.Quantile(0.95)+2*histogram.PerOctave)
+	p := min(base.chance(&j.cdf, rise, cut), 0.25)
+	s.probes[far] = newProbe(rise, cut, p, 0.5+p)
 }
+
+// seconds returns a time as a number of seconds, for comparing with window.Second.At.
+func seconds(d time.Duration) uint32 { return uint32(max(d, 0) / time.Second) }

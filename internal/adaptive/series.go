@@ -43,15 +43,9 @@ func (s *Series) Add(j *Judge, span window.Span, ref *change.SpanRef, variants *
 			return false
 		}
 	}
-	if second.Add(span, ref) && timed(span) {
-		s.latency.screen.add(span.Code)
-	}
+	second.Add(span, ref)
 	return true
 }
-
-// timed reports whether a span says something about latency. A failure is often
-// quick for reasons of its own, and belongs to the errors signal.
-func timed(span window.Span) bool { return !span.Failed && span.Code > 0 }
 
 // open adds a second to the window, after the baselines have learned from those
 // that need not stay under test.
@@ -72,11 +66,18 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 		return findings
 	}
 	j.Shape = s.Shape
-	for second := range s.latency.due(w, s.latency.screen.calm()) {
-		s.latency.learn(j, second, variants)
+	if s.latency.ready && watch.Latency {
+		s.latency.screen.update(w)
 	}
-	for second := range s.errors.due(w, !failedLately(w)) {
-		s.errors.learn(second)
+	if s.latency.young() {
+		for second := range s.latency.due(w, s.latency.screen.calm()) {
+			s.latency.learn(j, second, variants)
+		}
+	}
+	if s.errors.young() {
+		for second := range s.errors.due(w, !failedLately(w)) {
+			s.errors.learn(second)
+		}
 	}
 	if watch.Latency {
 		findings = s.latency.test(j, w, variants, findings)
@@ -130,6 +131,8 @@ func (c *cursor) advance(second *window.Second) bool {
 	return true
 }
 
+func (c *cursor) young() bool { return c.learned < window.Seconds }
+
 // due yields the seconds that a young baseline should learn from before they leave
 // the window: the older half of what there is and, while the series is calm, all that
 // is minutes old. Recent seconds are never learned, so that a fault does not become
@@ -137,9 +140,6 @@ func (c *cursor) advance(second *window.Second) bool {
 func (c *cursor) due(w *window.Window, calm bool) func(yield func(*window.Second) bool) {
 	const fewestTested, old = 12, 3 * time.Minute
 	return func(yield func(*window.Second) bool) {
-		if c.learned == window.Seconds {
-			return
-		}
 		for i := w.After(c.through); i < w.Len(); i++ {
 			tested := w.Len() - i
 			settled := calm && tested > fewestTraces && newest(w).Start()-w.At(i).Start() > old

@@ -1,7 +1,6 @@
 package adaptive
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -45,7 +44,7 @@ func (j *Judge) gather(w *window.Window, after uint32) []sample {
 	for i := w.After(after); i < w.Len(); i++ {
 		second := w.At(i)
 		for k := range second.Len() {
-			if span := second.Sample(k); timed(span) {
+			if span := second.Sample(k); span.Timed() {
 				samples = append(samples, sample{j.startOf(span), span.Code, span.Trace, span.Variant})
 			}
 		}
@@ -54,8 +53,14 @@ func (j *Judge) gather(w *window.Window, after uint32) []sample {
 	return samples
 }
 
+// sortByStart sorts by insertion, since few samples are far from their place.
 func sortByStart(samples []sample) {
-	slices.SortFunc(samples, func(a, b sample) int { return cmp.Compare(a.start, b.start) })
+	for i, s := range samples {
+		for ; i > 0 && samples[i-1].start > s.start; i-- {
+			samples[i] = samples[i-1]
+		}
+		samples[i] = s
+	}
 }
 
 func beyond(code histogram.Code, side side, cut histogram.Code) bool {
@@ -149,6 +154,8 @@ var measures = [...]measure{{"median", 0.5}, {"p75", 0.75}, {"p90", 0.9}, {"p95"
 type shift struct {
 	side  side
 	score float64
+	// promise is the most evidence that there was before pauses were allowed for.
+	promise float64
 	// The share of spans beyond cut went from usual to share.
 	cut          histogram.Code
 	usual, share float64
@@ -164,12 +171,12 @@ type shift struct {
 // findShift tests whether the latest samples moved to one side. It reorders them.
 func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	var buffer [48]candidate
-	candidates := j.propose(samples, &null, buffer[:0])
+	candidates, promise := j.propose(samples, &null, buffer[:0])
+	best := shift{side: null.side, promise: promise}
 	if len(candidates) == 0 {
-		return shift{}, false
+		return best, false
 	}
 	sortByStart(samples)
-	best := shift{side: null.side}
 	for _, c := range candidates {
 		recent := samples[len(samples)-c.length:]
 		trials := j.asTrials(recent, null.side, c.cut)

@@ -23,7 +23,7 @@ type Strain struct {
 func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 	w := &s.window
 	j.Shape = s.Shape
-	first := w.After(uint32(max(since, 0) / time.Second))
+	first := w.After(seconds(since))
 	var recent failureRate
 	for i := first; i < w.Len(); i++ {
 		recent.Failures += float64(w.At(i).Failures)
@@ -55,7 +55,15 @@ func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 			break
 		}
 	}
-	if s.latency.ready && (changed || s.latency.screen.alert(rise) || w.Len()-first < blockSamples) {
+	if !s.latency.ready {
+		return strain
+	}
+	// A look at how many spans reach the screen's cuts spares most series the rest.
+	var slow, tailing, timed int
+	for probes, i := &s.latency.screen.probes, first; i < w.Len(); i++ {
+		slow, tailing, timed = slow+w.At(i).AtLeast(probes[slower].cut), tailing+w.At(i).AtLeast(probes[tail].cut), timed+w.At(i).AtLeast(1)
+	}
+	if changed || 2*slow > timed || 20*tailing > timed {
 		strain.Added = j.added(j.gather(w, w.At(first).At-1), base)
 	}
 	return strain

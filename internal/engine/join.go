@@ -15,7 +15,7 @@ import (
 const (
 	// joinsPerSecond is about how many spans of a series wait for their other end in
 	// each second. Both ends choose by the same hash, so they choose the same calls.
-	joinsPerSecond = 24
+	joinsPerSecond = 12
 	everyHash      = math.MaxUint32
 
 	// The join table has cellsPerSeries cells for each series, within bounds.
@@ -80,7 +80,10 @@ func (s *service) offer(w *work, c *chunk) {
 	for i := range c.spans {
 		span := &c.spans[i]
 		if span.Role.Calls() {
-			add(span, span.id(), calls.Caller)
+			// The callee looks for every call, since a rare caller may be among them.
+			if uint32(mix(span.trace, span.id())>>32) <= span.series.joinBelow {
+				add(span, span.id(), calls.Caller)
+			}
 			continue
 		}
 		if span.Parent != 0 {
@@ -229,7 +232,7 @@ func (x *series) adjustJoining() {
 	if busiest := x.Busiest(); busiest > joinsPerSecond {
 		x.joinBelow = everyHash / busiest * joinsPerSecond
 	}
-	if x.subject.Kind == change.Call && x.unjoined.Load() < math.MaxInt8 {
+	if x.calls && x.unjoined.Load() < math.MaxInt8 {
 		x.unjoined.Add(1)
 	}
 }

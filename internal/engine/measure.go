@@ -3,7 +3,6 @@ package engine
 import (
 	"time"
 
-	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
@@ -26,24 +25,17 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 		labels     = ^uint32(0)
 		dimensions string
 		variant    uint8
-		previous   *Span
 		requests   int
 		folded     int64
 	)
 	for i := range c.spans {
 		span := &c.spans[i]
 		if span.Labels != labels {
-			labels, dimensions, previous = span.Labels, b.Labels[span.Labels].Dimensions, nil
+			labels, dimensions = span.Labels, b.Labels[span.Labels].Dimensions
 			variant = s.variants.find(s, b.Labels[labels].Values, w.now)
 		}
-		if previous != nil && span.Role == previous.Role && span.Name == previous.Name {
-			span.series = previous.series
-		} else {
-			span.series = s.find(e, w, span, dimensions)
-		}
-		previous = span
-
-		x, end := span.series, c.at(span)
+		x, end := s.find(e, w, span, dimensions), c.at(span)
+		span.series = x
 		measured := window.Span{
 			End: end, Code: histogram.Encode(span.Duration), Trace: uint16(span.trace >> 48), Variant: variant, Failed: span.Failed,
 		}
@@ -73,6 +65,12 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 
 // touch notes that the series got a span.
 func (x *series) touch(w *work) {
+	if !x.touched || x.spans < provenSpans {
+		x.touchFirst(w)
+	}
+}
+
+func (x *series) touchFirst(w *work) {
 	if !x.touched {
 		x.touched, x.heard = true, w.now
 		w.touched = append(w.touched, x)
@@ -100,7 +98,7 @@ func (e *Engine) test(w *work, s *service) {
 		switch {
 		case x.subject.Caller.Name != "":
 			watch.Errors, variants = false, nil
-		case x.subject.Kind == change.Call && x.isJoined(w.now):
+		case x.calls && x.isJoined(w.now):
 			// The callee's own series and the overhead say the same, more exactly.
 			watch.Latency = false
 		}

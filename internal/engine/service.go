@@ -33,6 +33,7 @@ type service struct {
 	// of the calls into this service by their callers.
 	requests, calls map[string]*series
 	overheads       map[change.Service]*series
+	recent          [32]*series // a cache in front of requests and calls
 	// folded takes the requests and the calls whose names found no room.
 	folded   [2]*series
 	series   []*series // all of the above, in the order of their arrival
@@ -66,6 +67,7 @@ type series struct {
 	joinBelow uint32
 	spans     uint8 // counted up to provenSpans
 	touched   bool  // it is in work.touched
+	calls     bool  // its subject is a call
 	folded    bool
 	judged    bool
 	thin      bool // it feeds the service's pool
@@ -101,6 +103,23 @@ func (s *service) names(role Role) map[string]*series {
 
 // find returns the series of a span, which it adds if need be.
 func (s *service) find(e *Engine, w *work, span *Span, dimensions string) *series {
+	// Most spans are of a series that a look at the name's length and end points to.
+	var hint uint8
+	if n := len(span.Name); n > 0 {
+		hint = uint8(n)*5 + span.Name[n-1] + span.Name[n/2]*3
+	}
+	if span.Role.Calls() {
+		hint += 17
+	}
+	place := &s.recent[hint%uint8(len(s.recent))]
+	if x := *place; x != nil && x.subject.Operation == span.Name && x.subject.Dimensions == dimensions && x.calls == span.Role.Calls() && span.Name != "" {
+		return x
+	}
+	*place = s.lookUp(e, w, span, dimensions)
+	return *place
+}
+
+func (s *service) lookUp(e *Engine, w *work, span *Span, dimensions string) *series {
 	names := s.names(span.Role)
 	var found *series
 	if dimensions == "" {
@@ -146,7 +165,7 @@ func foldedIndex(kind change.Kind) int {
 // add adds the series of a subject. Unless it is a folded one, the table has
 // admitted it.
 func (s *service) add(e *Engine, subject change.Subject) *series {
-	added := &series{owner: s, subject: subject, joinBelow: everyHash}
+	added := &series{owner: s, subject: subject, calls: subject.Kind == change.Call, joinBelow: everyHash}
 	switch key := seriesKey(subject.Operation, subject.Dimensions); {
 	case subject.Caller.Name != "":
 		s.overheads[subject.Caller] = added
@@ -186,6 +205,7 @@ func (s *service) expire(e *Engine, now time.Duration) {
 
 func (s *service) remove(e *Engine, x *series) {
 	x.gone = true
+	clear(s.recent[:])
 	switch key := seriesKey(x.subject.Operation, x.subject.Dimensions); {
 	case x.subject.Caller.Name != "":
 		delete(s.overheads, x.subject.Caller)

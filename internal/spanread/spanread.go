@@ -5,6 +5,7 @@ package spanread
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -42,6 +43,8 @@ func NewReader(settings Settings) *Reader {
 type pass struct {
 	labeller
 	filter filter
+	chosen []uint32
+	warmth uint64 // keeps the compiler from dropping the reads in choose
 }
 
 // Read fills b from traces. Each span's Index is its position in traces.
@@ -66,14 +69,12 @@ func (r *Reader) Read(traces ptrace.Traces, b *engine.Batch) {
 func (p *pass) readSpans(spans ptrace.SpanSlice, resource *engine.Resource, b *engine.Batch) {
 	first, fromDetector := b.Total, resource.Service.Name == changespan.ServiceName
 	b.Total += spans.Len()
-	for i := range spans.Len() {
-		span := spans.At(i)
-		parentID := span.ParentSpanID()
-		parent := binary.LittleEndian.Uint64(parentID[:])
-		role, measured := roleOf(span.Kind(), parent)
-		if !measured || (fromDetector && changespan.Is(span)) {
+	for _, i := range p.choose(spans) {
+		span := spans.At(int(i))
+		if fromDetector && changespan.Is(span) {
 			continue
 		}
+		role, parent := roleOf(span.Kind()), parentOf(span)
 		name := engine.Shorten(span.Name())
 		if p.filter.active != 0 && p.filter.excludes(name, span) {
 			b.Skipped[engine.Excluded]++
@@ -89,7 +90,7 @@ func (p *pass) readSpans(spans ptrace.SpanSlice, resource *engine.Resource, b *e
 		s := &b.Spans[len(b.Spans)-1]
 		s.Name, s.End, s.Duration, s.Role, s.Failed = name, int64(end), time.Duration(end-start), role, failed
 		s.Ref.TraceID, s.Ref.SpanID, s.Parent = span.TraceID(), span.SpanID(), parent
-		s.Index, s.Labels, s.Weight = uint32(first+i), p.plain, 1
+		s.Index, s.Labels, s.Weight = uint32(first)+i, p.plain, 1
 		if state := span.TraceState().AsRaw(); state != "" {
 			s.Weight = Weight(state)
 		}
@@ -99,21 +100,48 @@ func (p *pass) readSpans(spans ptrace.SpanSlice, resource *engine.Resource, b *e
 	}
 }
 
-func roleOf(kind ptrace.SpanKind, parent uint64) (role engine.Role, measured bool) {
-	switch kind {
-	case ptrace.SpanKindInternal:
-		return engine.Consumer, parent == 0
-	case ptrace.SpanKindServer:
-		return engine.Server, true
-	case ptrace.SpanKindClient:
-		return engine.Client, true
-	case ptrace.SpanKindConsumer:
-		return engine.Consumer, true
-	case ptrace.SpanKindProducer:
-		return engine.Producer, true
-	default:
-		return engine.Unspecified, true
+// choose returns the indexes of the spans to measure: all but the internal ones that have
+// a parent. A batch fresh from the network is seldom in the cache, and these loops have no
+// branch that depends on a span, so the processor fetches many spans at once.
+func (p *pass) choose(spans ptrace.SpanSlice) []uint32 {
+	p.chosen = slices.Grow(p.chosen[:0], spans.Len())[:spans.Len()]
+	n := 0
+	for i := range p.chosen {
+		span := spans.At(i)
+		p.chosen[n] = uint32(i)
+		n += int(min(uint64(span.Kind()^ptrace.SpanKindInternal)|(1-min(parentOf(span), 1)), 1))
 	}
+	warmth := p.warmth
+	for _, i := range p.chosen[:n] {
+		span := spans.At(int(i))
+		if name := span.Name(); name != "" {
+			warmth += uint64(name[len(name)-1])
+		}
+		warmth += uint64(span.Status().Code()) + uint64(len(span.TraceState().AsRaw()))
+	}
+	p.warmth = warmth
+	return p.chosen[:n]
+}
+
+func parentOf(span ptrace.Span) uint64 {
+	id := span.ParentSpanID()
+	return binary.LittleEndian.Uint64(id[:])
+}
+
+var roles = [...]engine.Role{
+	ptrace.SpanKindUnspecified: engine.Unspecified,
+	ptrace.SpanKindInternal:    engine.Consumer,
+	ptrace.SpanKindServer:      engine.Server,
+	ptrace.SpanKindClient:      engine.Client,
+	ptrace.SpanKindProducer:    engine.Producer,
+	ptrace.SpanKindConsumer:    engine.Consumer,
+}
+
+func roleOf(kind ptrace.SpanKind) engine.Role {
+	if uint(kind) < uint(len(roles)) {
+		return roles[kind]
+	}
+	return engine.Unspecified
 }
 
 func skip(b *engine.Batch, resource *engine.Resource, role engine.Role, invalid bool) {
