@@ -2,7 +2,6 @@ package adaptive
 
 import (
 	"math"
-	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 )
@@ -32,7 +31,7 @@ type scan struct {
 	allowance float64
 	// The bins are tried from far, in the tail, to near, at the baseline's median.
 	far, near histogram.Code
-	counts    [cuts]int16
+	counts    [256]int16
 	odds      [cuts]struct{ p, hit, miss float32 }
 }
 
@@ -46,35 +45,43 @@ func (j *Judge) propose(samples []sample, null *reference, candidates []candidat
 	low, high := cuts, histogram.Code(0)
 	for _, sample := range samples {
 		bin := sample.code / cutStep
-		s.counts[bin]++
+		s.counts[uint8(bin)]++
 		low, high = min(low, bin), max(high, bin)
 	}
 	median := (null.median + null.offset) / cutStep
 	if s.far, s.near = high, max(low, median); null.side == fall {
 		s.far, s.near = low, min(high, median)
 	}
+	// The two best windows for each kind of cut go on.
+	var shortlist [2][2]candidate
 	for recent := samples; len(recent) >= fewestStalls; {
-		for _, c := range s.best(len(recent)) {
-			if c.score+2 < j.bar() {
-				promise = max(promise, c.score)
-				continue
-			}
-			if extent(recent, null.side, c.cut) <= j.Pause && !j.stalled(c.cut) {
-				continue
-			}
-			c.wander = null.wander(recent)
-			c.score, c.wandered = leastEvidence(c.wander, func(wandered float64) float64 {
-				return surprise(c.hits, float64(c.length), null.usual(j, c.cut, wandered))
-			})
-			if promise = max(promise, c.score); c.score >= j.bar() {
-				candidates = append(candidates, c)
+		// No window within a pause can give a report, unless calls stalled.
+		if recent[len(recent)-1].start-recent[0].start < j.Pause/2 && len(recent) > 2*blockSamples {
+			break
+		}
+		for kind, c := range s.best(len(recent)) {
+			if list := &shortlist[kind]; c.score > list[0].score {
+				list[0], list[1] = c, list[0]
+			} else if c.score > list[1].score {
+				list[1] = c
 			}
 		}
 		dropped := len(recent) - shorter(len(recent))
 		for _, sample := range recent[:dropped] {
-			s.counts[sample.code/cutStep]--
+			s.counts[uint8(sample.code/cutStep)]--
 		}
 		recent = recent[dropped:]
+	}
+	for _, c := range [...]candidate{shortlist[0][0], shortlist[0][1], shortlist[1][0], shortlist[1][1]} {
+		if c.score+2 >= j.bar() {
+			c.wander = null.wander(samples[len(samples)-c.length:])
+			c.score, c.wandered = leastEvidence(c.wander, func(wandered float64) float64 {
+				return surprise(c.hits, float64(c.length), null.usual(j, c.cut, wandered))
+			})
+		}
+		if promise = max(promise, c.score); c.score >= j.bar() {
+			candidates = append(candidates, c)
+		}
 	}
 	return candidates, promise
 }
@@ -108,15 +115,4 @@ func (s *scan) best(length int) (best [2]candidate) {
 		}
 	}
 	return best
-}
-
-// extent returns the time between the first and the last sample beyond cut.
-func extent(samples []sample, side side, cut histogram.Code) time.Duration {
-	first, last := time.Duration(math.MaxInt64), time.Duration(0)
-	for _, s := range samples {
-		if beyond(s.code, side, cut) {
-			first, last = min(first, s.start), max(last, s.start)
-		}
-	}
-	return last - first
 }

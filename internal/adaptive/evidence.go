@@ -90,7 +90,9 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 		for trials[over-1].at > t.at+t.reach {
 			over--
 		}
-		costs[i] = min(costs[i], costs[over]+price)
+		if accident := costs[over] + price; accident < costs[i] {
+			costs[i] = accident
+		}
 	}
 	return costs[0]
 }

@@ -29,7 +29,7 @@ func (j *Judge) explain(w *window.Window, variants *Variants, onset time.Duratio
 				continue
 			}
 			all, each, outcome := &allAfter, &after, 0
-			if j.startOf(span) < onset {
+			if j.start(span.End, span.Code) < onset {
 				all, each = &allBefore, &before
 			}
 			if hit {

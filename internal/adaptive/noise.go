@@ -64,6 +64,8 @@ func leastEvidence(wander float64, evidence func(shift float64) float64) (least,
 	for z := 0.5; z <= 8 && z*z/2 < least; z += 0.5 {
 		if e := evidence(z*wander) + z*z/2; e < least {
 			least, shift = e, z*wander
+		} else if e > least+z {
+			break // Past the minimum, the price of the shift takes over.
 		}
 	}
 	return least, shift

@@ -31,11 +31,11 @@ type sample struct {
 	variant uint8
 }
 
-func (j *Judge) startOf(span window.Span) time.Duration {
+func (j *Judge) start(end time.Duration, code histogram.Code) time.Duration {
 	if j.Relative {
-		return span.End
+		return end
 	}
-	return span.End - span.Code.Duration()
+	return end - code.Duration()
 }
 
 // gather returns the timed samples after a second, roughly in time order.
@@ -44,8 +44,8 @@ func (j *Judge) gather(w *window.Window, after uint32) []sample {
 	for i := w.After(after); i < w.Len(); i++ {
 		second := w.At(i)
 		for k := range second.Len() {
-			if span := second.Sample(k); span.Timed() {
-				samples = append(samples, sample{j.startOf(span), span.Code, span.Trace, span.Variant})
+			if code := second.Code(k); code > 0 {
+				samples = append(samples, sample{j.start(second.End(k), code), code, second.Trace(k), second.Variant(k)})
 			}
 		}
 	}
@@ -67,26 +67,18 @@ func beyond(code histogram.Code, side side, cut histogram.Code) bool {
 	return (code >= cut) == (side == rise)
 }
 
-// stalled reports whether a call's overhead is so long that something must have stood
-// still: about the second after which TCP first tries again.
-func (j *Judge) stalled(code histogram.Code) bool {
-	const stall = 750 * time.Millisecond
-	return j.Call > 0 && j.Stalls && code.Duration() >= max(stall, 4*j.Call)
-}
-
-// reach returns how long the accident that slowed a span can have lasted after the
-// span began. A stall holds every call until it is over, so it was over when the first
-// came back, and a call that stalls after that is a second accident.
-func (j *Judge) reach(code histogram.Code) time.Duration {
-	if j.stalled(code) {
-		return code.Duration()
+// stall returns the overhead from which something must have stood still: about the second
+// after which TCP first tries again. Other series have none.
+func (j *Judge) stall() histogram.Code {
+	if j.Call == 0 || !j.Stalls {
+		return histogram.MaxCode
 	}
-	return j.Pause
+	return histogram.Encode(max(750*time.Millisecond, 4*j.Call))
 }
 
 // fewest returns how many traces a change to beyond cut has to touch.
 func (j *Judge) fewest(side side, cut histogram.Code) int {
-	if side == rise && j.stalled(cut) {
+	if side == rise && cut >= j.stall() {
 		return fewestStalls
 	}
 	return fewestTraces
@@ -94,16 +86,22 @@ func (j *Judge) fewest(side side, cut histogram.Code) int {
 
 // asTrials turns samples into trials, whose hits lie beyond cut.
 func (j *Judge) asTrials(samples []sample, side side, cut histogram.Code) []trial {
-	trials := j.trials[:0]
-	for _, s := range samples {
-		t := trial{at: s.start, count: 1, reach: j.reach(s.code)}
+	j.trials = slices.Grow(j.trials[:0], len(samples))[:len(samples)]
+	stall := j.stall()
+	for i := range samples {
+		s, t := &samples[i], &j.trials[i]
+		var hit int
 		if beyond(s.code, side, cut) {
-			t.hits = 1
+			hit = 1
 		}
-		trials = append(trials, t)
+		t.at, t.hits, t.count, t.reach = s.start, float64(hit), 1, j.Pause
+		// A stall holds every call until it is over. So it was over when the first came
+		// back, and a call that stalls after that is a second accident.
+		if s.code >= stall {
+			t.reach = s.code.Duration()
+		}
 	}
-	j.trials = trials
-	return trials
+	return j.trials
 }
 
 // reference is what samples are tested against. Its histogram is in Judge.cdf.
@@ -170,13 +168,14 @@ type shift struct {
 
 // findShift tests whether the latest samples moved to one side. It reorders them.
 func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
-	var buffer [48]candidate
+	var buffer [4]candidate
 	candidates, promise := j.propose(samples, &null, buffer[:0])
 	best := shift{side: null.side, promise: promise}
 	if len(candidates) == 0 {
 		return best, false
 	}
-	sortByStart(samples)
+	longest := slices.MaxFunc(candidates, func(a, b candidate) int { return a.length - b.length }).length
+	sortByStart(samples[len(samples)-longest:])
 	for _, c := range candidates {
 		recent := samples[len(samples)-c.length:]
 		trials := j.asTrials(recent, null.side, c.cut)
@@ -199,6 +198,7 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	if best.score < j.bar() {
 		return best, false
 	}
+	sortByStart(samples)
 	trials := j.asTrials(samples, null.side, best.cut)
 	onset, first := j.locate(trials, best.usual)
 	best.onset, best.share, best.after = onset, observedShare(sum(trials[first:])), j.sortedCodes(samples[first:])

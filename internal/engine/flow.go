@@ -67,7 +67,7 @@ func (s *service) attribute(e *Engine, w *work, c *chunk, requests int) {
 			}
 		}
 		if e.settings.Tap != nil {
-			e.tap(span.series, span.End, span.Duration, span, parent)
+			e.tap(span.series, c.at(span), span.Duration, span, parent)
 		}
 	}
 }

@@ -138,13 +138,13 @@ func (e *Engine) join(w *work, c *chunk) {
 	}
 	w.offers = w.offers[:0]
 	for rest := w.matches; len(rest) > 0; {
-		rest = e.measureCalls(w, c, rest)
+		rest = e.measureCalls(w, rest)
 	}
 }
 
 // measureCalls adds the matches that have the same callee as the first to that
 // service's overheads, and returns the others.
-func (e *Engine) measureCalls(w *work, c *chunk, matches []match) (others []match) {
+func (e *Engine) measureCalls(w *work, matches []match) (others []match) {
 	s := matches[0].callee
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -169,14 +169,14 @@ func (e *Engine) measureCalls(w *work, c *chunk, matches []match) (others []matc
 		}
 		x.touch(w)
 		if m.overhead > 0 && m.end <= w.now+time.Minute {
-			e.measureOverhead(w, c, x, &m)
+			e.measureOverhead(w, x, &m)
 		}
 	}
 	e.test(w, s)
 	return others
 }
 
-func (e *Engine) measureOverhead(w *work, c *chunk, x *series, m *match) {
+func (e *Engine) measureOverhead(w *work, x *series, m *match) {
 	// This follows the median, a step at a time, and in longer steps at first.
 	step := x.Call/256 + 1
 	if !x.judged {
@@ -196,7 +196,7 @@ func (e *Engine) measureOverhead(w *work, c *chunk, x *series, m *match) {
 		x.owner.overheadPool.add(w, x, measured, &m.span.Ref, nil)
 	}
 	if e.settings.Tap != nil {
-		e.tap(x, c.origin+int64(m.end), m.overhead, m.span, nil)
+		e.tap(x, m.end, m.overhead, m.span, nil)
 	}
 }
 

@@ -28,6 +28,10 @@ type Mark struct {
 // marker picks the spans of a service that show a change.
 type marker struct {
 	change *change.Change
+	// It takes the spans of one series, or the calls that reach callee, or else any of the
+	// change's kind.
+	series *series
+	callee *service
 	cut    histogram.Code
 	until  time.Duration
 	marked int
@@ -40,7 +44,10 @@ func (e *Engine) arm(now time.Duration, c *change.Change, cut histogram.Code) {
 	if c.Caller.Name != "" {
 		id = c.Caller // The overhead lies in the caller's spans.
 	}
-	s := e.table.find(id)
+	s, m := e.table.find(id), marker{change: c, cut: cut, until: now + markerLife}
+	if c.Caller.Name != "" {
+		m.callee = e.table.find(c.Service)
+	}
 	if s == nil {
 		return
 	}
@@ -49,7 +56,8 @@ func (e *Engine) arm(now time.Duration, c *change.Change, cut histogram.Code) {
 	if c.Recovered {
 		s.markers = slices.DeleteFunc(s.markers, func(m marker) bool { return m.change.ID == c.Ends })
 	} else if len(s.markers) < maxMarkers && (c.Signal != change.Rate || c.After > 0) {
-		s.markers = append(s.markers, marker{change: c, cut: cut, until: now + markerLife})
+		m.series = s.named(c.Subject)
+		s.markers = append(s.markers, m)
 		s.armed.Store(true)
 	}
 }
@@ -79,12 +87,12 @@ func (s *service) mark(w *work, c *chunk) {
 func (m *marker) affects(span *Span) bool {
 	c, x := m.change, span.series
 	switch {
-	case c.Caller.Name != "":
-		if callee := x.callee.Load(); callee == nil || callee.id != c.Service {
+	case m.callee != nil:
+		if x.callee.Load() != m.callee {
 			return false
 		}
-	case c.Operation != "":
-		if x.subject.Operation != c.Operation || x.subject.Kind != c.Kind || x.subject.Dimensions != c.Dimensions {
+	case m.series != nil:
+		if x != m.series {
 			return false
 		}
 	case span.Role.Calls() != (c.Kind == change.Call):

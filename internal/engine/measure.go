@@ -121,8 +121,8 @@ func (e *Engine) test(w *work, s *service) {
 }
 
 // tap shows a measurement to Settings.Tap.
-func (e *Engine) tap(x *series, end int64, duration time.Duration, span *Span, parent *series) {
-	sample := Sample{Subject: x.subject, End: time.Unix(0, end).UTC(), Duration: duration, Failed: span.Failed, Weight: float64(span.Weight)}
+func (e *Engine) tap(x *series, end, duration time.Duration, span *Span, parent *series) {
+	sample := Sample{Subject: x.subject, End: e.timeline.Time(end), Duration: duration, Failed: span.Failed, Weight: float64(span.Weight)}
 	if parent != nil {
 		sample.Parent = parent.subject.Operation
 	}

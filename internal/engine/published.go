@@ -79,10 +79,7 @@ func (e *Engine) takePublished(w *work, changes []change.Change) {
 		}
 		if s := e.table.find(c.Service); s != nil {
 			s.mu.Lock()
-			example := s.requests[seriesKey(c.Operation, c.Dimensions)]
-			if c.Kind == change.Call {
-				example = s.calls[seriesKey(c.Operation, c.Dimensions)]
-			}
+			example := s.named(c.Subject)
 			if example == nil {
 				example = s.counts.busiest()
 			}

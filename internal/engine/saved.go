@@ -137,14 +137,12 @@ func (e *Engine) restoreService(w *work, saved *savedService) error {
 }
 
 func (s *service) holds(subject change.Subject) bool {
-	switch key := seriesKey(subject.Operation, subject.Dimensions); {
+	switch {
 	case subject.Caller.Name != "":
 		return s.overheads[subject.Caller] != nil
 	case subject.Operation == "":
 		return s.folded[foldedIndex(subject.Kind)] != nil
-	case subject.Kind == change.Call:
-		return s.calls[key] != nil
 	default:
-		return s.requests[key] != nil
+		return s.named(subject) != nil
 	}
 }

@@ -155,6 +155,14 @@ func (s *service) lookUp(e *Engine, w *work, span *Span, dimensions string) *ser
 	return s.add(e, subject)
 }
 
+// named returns the series of an operation, or nil.
+func (s *service) named(subject change.Subject) *series {
+	if subject.Kind == change.Call {
+		return s.calls[seriesKey(subject.Operation, subject.Dimensions)]
+	}
+	return s.requests[seriesKey(subject.Operation, subject.Dimensions)]
+}
+
 func foldedIndex(kind change.Kind) int {
 	if kind == change.Call {
 		return 1

@@ -40,16 +40,22 @@ func (o *openChanges) begin(r *Report) {
 	}
 }
 
-// end ties a recovery to its change, and reports false if that never went out.
-func (o *openChanges) end(r *Report) bool {
-	key := signalKey(&r.Change)
-	k := slices.IndexFunc(*o, func(open Open) bool { return open.Key == key && open.Onset == r.Undoes })
-	if k < 0 {
-		return false
-	}
-	r.Ends, r.IncidentID, r.Suspect = (*o)[k].ID, (*o)[k].IncidentID, (*o)[k].Suspect
-	*o = slices.Delete(*o, k, k+1)
-	return true
+// end appends a recovery for the change that r undoes, unless that never went out. A series
+// that is back at an old level has also left behind the changes that came on top of it, and
+// each of those gets one too.
+func (o *openChanges) end(r *Report, recoveries []Report) []Report {
+	key, stacked := signalKey(&r.Change), r.Signal == change.Latency || r.Signal == change.Errors
+	*o = slices.DeleteFunc(*o, func(open Open) bool {
+		if open.Key != key || open.Onset < r.Undoes || (open.Onset > r.Undoes && !stacked) {
+			return false
+		}
+		recovery := *r
+		recovery.ID, recovery.Ends, recovery.IncidentID, recovery.Suspect = digest(r.ID, open.ID), open.ID, open.IncidentID, open.Suspect
+		recovery.Summary = recovery.Describe()
+		recoveries = append(recoveries, recovery)
+		return true
+	})
+	return recoveries
 }
 
 // Save returns the open changes.

@@ -3,6 +3,7 @@ package incident
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
@@ -27,6 +28,8 @@ type Health struct {
 	Requests, Calls Load
 	// Overheads has the time between each caller and this service.
 	Overheads []Overhead
+
+	probed time.Duration
 }
 
 // Overhead is the load on the calls from one service, outside the callee's span.

@@ -5,9 +5,10 @@ package incident
 import (
 	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"encoding/hex"
-	"fmt"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -69,6 +70,7 @@ type incident struct {
 	candidates  map[change.Service]bool
 	suspect     change.Service
 	explanation string // of the first change that had one
+	mergedInto  *incident
 	// reserved counts the changes let through for being the suspect's.
 	reserved map[change.Service]int
 }
@@ -83,37 +85,39 @@ func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admit
 
 	// Every report is placed before any suspect is named, so that reports which
 	// come together agree.
-	probed := map[change.Service]*incident{}
+	homes := make([]*incident, len(reports))
 	for k := range reports {
 		r := &reports[k]
 		r.ID = identify(&r.Change)
 		if !r.Recovered {
-			t.place(r, now).examine(&t.Graph, r, probe, probed)
+			homes[k] = t.place(r, now)
+			homes[k].examine(&t.Graph, r, probe, now)
 		}
 	}
 	named := map[*incident]bool{}
 	for k := range reports {
 		r := &reports[k]
 		if r.Recovered {
-			if !t.open.end(r) {
-				continue // Nobody heard of the change.
-			}
-		} else {
-			i := t.place(r, now)
-			if !named[i] {
-				named[i] = true
-				i.accuse(&t.Graph)
-			}
-			r.IncidentID, r.Suspect = i.id, i.suspect.Name
-			if i.echoes(&t.Graph, r) {
-				continue
-			}
-			if !t.limiter.allow(now, i, r) {
-				held++
-				continue
-			}
-			t.open.begin(r)
+			admitted = t.open.end(r, admitted)
+			continue
 		}
+		i := homes[k]
+		for i.mergedInto != nil {
+			i = i.mergedInto
+		}
+		if !named[i] {
+			named[i] = true
+			i.accuse(&t.Graph)
+		}
+		r.IncidentID, r.Suspect = i.id, i.suspect.Name
+		if i.echoes(&t.Graph, r) {
+			continue
+		}
+		if !t.limiter.allow(now, i, r) {
+			held++
+			continue
+		}
+		t.open.begin(r)
 		r.Summary = r.Describe()
 		admitted = append(admitted, *r)
 	}
@@ -122,11 +126,15 @@ func (t *Tracker) Admit(reports []Report, now time.Duration, probe Probe) (admit
 
 // identify derives an ID from the change, so that a replay gives the same one.
 func identify(c *change.Change) string {
-	return digest(signalKey(c), string(c.Direction), c.Measure, c.Time.String(), c.DetectedTime.String(), c.Collector)
+	return digest(signalKey(c), string(c.Direction), c.Measure, strconv.FormatInt(c.Time.UnixNano(), 16), strconv.FormatInt(c.DetectedTime.UnixNano(), 16), c.Collector)
 }
 
 func digest(parts ...string) string {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
+	text := make([]byte, 0, 256)
+	for _, part := range parts {
+		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
+	}
+	sum := sha256.Sum256(text)
 	return hex.EncodeToString(sum[:8])
 }
 
@@ -147,6 +155,7 @@ func (t *Tracker) place(r *Report, now time.Duration) *incident {
 			return false
 		}
 		home.absorb(i)
+		i.mergedInto = home
 		return true
 	})
 	if home == nil {
@@ -212,7 +221,7 @@ func (i *incident) absorb(other *incident) {
 
 // examine takes a fresh look at the services where an alarm could have begun, and
 // at those that the incident knows already while they are few.
-func (i *incident) examine(graph *Graph, r *Report, probe Probe, probed map[change.Service]*incident) {
+func (i *incident) examine(graph *Graph, r *Report, probe Probe, now time.Duration) {
 	if !r.Alarm() {
 		return
 	}
@@ -237,8 +246,12 @@ func (i *incident) examine(graph *Graph, r *Report, probe Probe, probed map[chan
 		services = append(services, service)
 	}
 	for _, service := range services {
-		if _, known := i.health[service]; service.Name != "" && (probed[service] != i || !known) {
-			probed[service], i.health[service] = i, probe(service, i.from)
+		// Only the service of the alarm is sure to have had spans since a moment ago.
+		const moment = 2 * time.Second
+		if last := i.health[service].probed; service.Name != "" && (last == 0 || now-last >= moment || service == r.Service) {
+			health := probe(service, i.from)
+			health.probed = now
+			i.health[service] = health
 		}
 	}
 }

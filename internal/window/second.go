@@ -83,14 +83,17 @@ func (s *Second) Len() int { return int(s.kept) }
 // Sample returns sample i. The samples are in no particular order.
 func (s *Second) Sample(i int) Span {
 	code := s.codes.get(uint8(i))
-	return Span{
-		End:     s.Start() + time.Duration(s.ticks[i])*tick,
-		Code:    histogram.Code(code &^ failedBit),
-		Trace:   s.traces.get(uint8(i)),
-		Variant: s.variants[i],
-		Failed:  code&failedBit != 0,
-	}
+	return Span{s.End(i), histogram.Code(code &^ failedBit), s.Trace(i), s.Variant(i), code&failedBit != 0}
 }
+
+// End returns the end of sample i, to within 4 ms.
+func (s *Second) End(i int) time.Duration { return s.Start() + time.Duration(s.ticks[i])*tick }
+
+// Trace returns the trace hash of sample i.
+func (s *Second) Trace(i int) uint16 { return s.traces.get(uint8(i)) }
+
+// Variant returns the variant of sample i.
+func (s *Second) Variant(i int) uint8 { return s.variants[i] }
 
 // Code returns the duration of sample i, or 0 unless it is timed.
 func (s *Second) Code(i int) histogram.Code {
