@@ -52,7 +52,7 @@ type counter struct {
 	// earlier is the baseline's ratio about as long ago as the oldest bucket under test.
 	earlier      float32
 	lastResidual float32
-	up, down     float32 // screens, in the manner of cusum
+	up, down     float32 // screens: cumulative sums, as in screen
 
 	head, size int
 	recent     [counterBuckets]counted // under test, a ring
@@ -78,8 +78,12 @@ func (c *counter) back(n int) counted { return c.recent[(c.head+c.size-1-n)%coun
 
 // last returns the total of the latest buckets.
 func (c *counter) last(buckets int) (total counted) {
-	for n := range min(buckets, c.size) {
-		total = total.plus(c.back(n))
+	for n, at := min(buckets, c.size), c.head+c.size; n > 0; n-- {
+		if at--; at >= counterBuckets {
+			total = total.plus(c.recent[at-counterBuckets])
+		} else {
+			total = total.plus(c.recent[at])
+		}
 	}
 	return total
 }
@@ -183,7 +187,10 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 	if c.down > c.up {
 		found.side = fall
 	}
-	if !c.ready() || (max(c.up, c.down) < screenAlert/2.0) {
+	if !c.ready() || (max(c.up, c.down) < screenAlert) {
+		return found, false
+	}
+	if !differ(found.before, c.last(burst).ratio(), found.side, (1+ratio)/2) {
 		return found, false
 	}
 	usual, dispersion := c.usual(found.side), c.dispersion()

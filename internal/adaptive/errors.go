@@ -21,10 +21,11 @@ const (
 // failures is the state of one series' test of its error rate.
 type failures struct {
 	cursor
-	tested uint32 // the newest second at the last test
-	base   failureRate
-	noise  noise
-	block  struct {
+	tested     uint32 // the newest second at the last test
+	lastFailed uint32 // the newest second with a failure
+	base       failureRate
+	noise      noise
+	block      struct {
 		start uint32
 		failureRate
 	}
@@ -64,6 +65,10 @@ func (f *failures) learn(second *window.Second) {
 		return
 	}
 	failed, count := float64(second.Failures), float64(second.Count)
+	if f.base.Failures == 0 && failed == 0 && f.base.Count > fewestRemembered {
+		f.base.Count += count - f.base.Count*min(float64(passed)*(1/float64(memory)), 0.01)
+		return
+	}
 	if f.base.Failures > 0 {
 		f.learnNoise(second.At, failed, count)
 	}
@@ -98,7 +103,7 @@ func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings
 	}
 	f.tested = now.At
 	// Nothing can be found unless some of the latest spans failed, or should have.
-	if len(f.open) == 0 && f.base.share() < j.ErrorRate && !failedLately(w) {
+	if len(f.open) == 0 && f.base.Failures < j.ErrorRate*f.base.Count && !f.failedLately(w) {
 		return findings
 	}
 	f.open = slices.DeleteFunc(f.open, func(o openErrors) bool { return lapsed(o.Side, o.Onset, now.Start()) })
@@ -110,17 +115,16 @@ func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings
 	return findings
 }
 
-func failedLately(w *window.Window) bool {
-	for i := max(w.Len()-8, 0); i < w.Len(); i++ {
-		if w.At(i).Failures > 0 {
-			return true
-		}
-	}
-	return false
+// failedLately reports whether one of the last few seconds with spans had a failure.
+func (f *failures) failedLately(w *window.Window) bool {
+	return f.lastFailed > 0 && f.lastFailed >= w.At(max(w.Len()-8, 0)).At
 }
 
 // search tests whether failures became more common, or successes for a fall.
 func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failureRate, bool) {
+	if side == fall && f.base.share() < j.ErrorRate {
+		return Finding{}, failureRate{}, false
+	}
 	trials, clustering := j.failureTrials(w, f.through, side)
 	usual, bar := f.base.chance(side), j.bar()
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {

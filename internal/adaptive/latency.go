@@ -114,7 +114,7 @@ func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings 
 // search looks for a shift in all the samples, and then in one group of them.
 func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift, bool) {
 	for _, side := range [...]side{rise, fall} {
-		urgent := side == rise && l.screen.sums[far] >= screenAlert && len(l.open) == 0
+		urgent := side == rise && l.screen.sums[far] >= screenAlert*nat && len(l.open) == 0
 		if now := newest(w).At; !l.screen.alert(side) || (now < l.nextSearch && !urgent) {
 			continue
 		}

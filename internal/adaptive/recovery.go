@@ -76,13 +76,13 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 // true unless they lean well away from the change, which spares the full test.
 func (o *openLatency) persists(w *window.Window, after uint32) bool {
 	p := newProbe(-o.Side, o.Cut, 1-min(o.Since, 0.95), 1-o.Usual)
-	var sum float32
-	for i := w.Len() - 1; i >= 0 && w.At(i).At > after && sum > -screenAlert/2; i-- {
+	var sum int32
+	for i := w.Len() - 1; i >= 0 && w.At(i).At > after && sum > -screenAlert*nat/2; i-- {
 		second, since := w.At(i), uint32(filling)
 		if i > 0 {
 			since = min(second.At-w.At(i-1).At, filling)
 		}
-		if sum += min(p.score(second, float32(second.AtLeast(1))), screenPace*float32(since)); sum >= screenCeiling-1 {
+		if sum += min(p.score(second, int32(second.AtLeast(1))), screenPace*int32(since)); sum >= (screenCeiling-1)*nat {
 			return false
 		}
 	}

@@ -13,9 +13,11 @@ const (
 	// that it falls back soon after a burst.
 	screenAlert   = 5
 	screenCeiling = 8
+	// nat is one unit of log likelihood in the screen of latency, which uses integers.
+	nat = 1024
 	// screenPace is how much a screen can rise in a second: about the price of the rarest
 	// pause over its length.
-	screenPace = 1.25
+	screenPace = nat * 5 / 4
 	// filling is for how many seconds other processes may still add to a second.
 	filling = 5
 )
@@ -24,20 +26,20 @@ const (
 // spans at or above cut went from p to q.
 type probe struct {
 	cut         histogram.Code
-	above, each float32
+	above, each int32
 }
 
 func newProbe(side side, cut histogram.Code, p, q float64) probe {
 	q = min(q, 0.99)
-	hit, miss := float32(math.Log(q/p)), float32(math.Log((1-q)/(1-p)))
+	hit, miss := int32(nat*math.Log(q/p)), int32(nat*math.Log((1-q)/(1-p)))
 	if side == fall {
 		hit, miss = miss, hit
 	}
 	return probe{min(max(cut, 1), histogram.MaxCode), hit - miss, miss}
 }
 
-func (p *probe) score(second *window.Second, timed float32) float32 {
-	return float32(second.AtLeast(p.cut))*p.above + timed*p.each
+func (p *probe) score(second *window.Second, timed int32) int32 {
+	return int32(second.AtLeast(p.cut))*p.above + timed*p.each
 }
 
 // The probes of a screen.
@@ -57,7 +59,7 @@ type screen struct {
 	probes [probes]probe
 	// settled has the sums up to the second through, which no more spans are expected to
 	// join, and sums those up to the newest.
-	settled, sums [probes]float32
+	settled, sums [probes]int32
 	through       uint32
 }
 
@@ -69,12 +71,12 @@ func (s *screen) update(w *window.Window) {
 	sums, previous := s.settled, s.through
 	for i := first; i < w.Len(); i++ {
 		second := w.At(i)
-		timed, most := float32(second.AtLeast(1)), screenPace*float32(min(second.At-previous, filling))
+		timed, most := int32(second.AtLeast(1)), screenPace*int32(min(second.At-previous, filling))
 		for k := range s.probes {
 			if k == far {
 				most *= 2 // Two stalls can come in two seconds.
 			}
-			sums[k] = clamp(sums[k]+clamp(s.probes[k].score(second, timed), -screenCeiling, most), 0, screenCeiling)
+			sums[k] = min(max(sums[k]+min(s.probes[k].score(second, timed), most), 0), screenCeiling*nat)
 		}
 		if previous = second.At; previous+filling <= now {
 			s.settled, s.through = sums, previous
@@ -83,25 +85,12 @@ func (s *screen) update(w *window.Window) {
 	s.sums = sums
 }
 
-// clamp is quicker than the built-in min and max, which mind NaN and signed zeros.
-func clamp(x, low, high float32) float32 {
-	// As integers, the bits of floats that are not negative are in the same order.
-	above := int32(math.Float32bits(x - low))
-	return math.Float32frombits(uint32(min(max(above, 0), int32(math.Float32bits(high-low))))) + low
-}
-
-// level returns the highest sum for a change to one side.
-func (s *screen) level(side side) float32 {
+// level returns the highest sum for a change to one side, in whole nats.
+func (s *screen) level(side side) int32 {
 	if side == fall {
-		return s.sums[faster]
+		return s.sums[faster] / nat
 	}
-	level := s.sums[slower]
-	for _, sum := range s.sums[shoulder:] {
-		if sum > level {
-			level = sum
-		}
-	}
-	return level
+	return max(s.sums[slower], s.sums[shoulder], s.sums[tail], s.sums[far]) / nat
 }
 
 func (s *screen) alert(side side) bool { return s.level(side) >= screenAlert }

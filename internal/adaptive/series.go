@@ -44,6 +44,9 @@ func (s *Series) Add(j *Judge, span window.Span, ref *change.SpanRef, variants *
 		}
 	}
 	second.Add(span, ref)
+	if span.Failed {
+		s.errors.lastFailed = max(s.errors.lastFailed, at)
+	}
 	return true
 }
 
@@ -75,7 +78,7 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 		}
 	}
 	if s.errors.young() {
-		for second := range s.errors.due(w, !failedLately(w)) {
+		for second := range s.errors.due(w, !s.errors.failedLately(w)) {
 			s.errors.learn(second)
 		}
 	}

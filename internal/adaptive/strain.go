@@ -64,7 +64,7 @@ func (s *Series) Strain(j *Judge, since time.Duration) Strain {
 		slow, tailing, timed = slow+w.At(i).AtLeast(probes[slower].cut), tailing+w.At(i).AtLeast(probes[tail].cut), timed+w.At(i).AtLeast(1)
 	}
 	if changed || 2*slow > timed || 20*tailing > timed {
-		strain.Added = j.added(j.gather(w, w.At(first).At-1), base)
+		strain.Added = j.added(j.gather(w, w.At(max(first, w.Len()-2*blockSamples)).At-1), base)
 	}
 	return strain
 }

@@ -105,11 +105,14 @@ func (p *pass) readSpans(spans ptrace.SpanSlice, resource *engine.Resource, b *e
 // branch that depends on a span, so the processor fetches many spans at once.
 func (p *pass) choose(spans ptrace.SpanSlice) []uint32 {
 	p.chosen = slices.Grow(p.chosen[:0], spans.Len())[:spans.Len()]
-	n := 0
 	for i := range p.chosen {
 		span := spans.At(i)
+		p.chosen[i] = uint32(min(uint64(span.Kind()^ptrace.SpanKindInternal)|(1-min(parentOf(span), 1)), 1))
+	}
+	n := uint32(0)
+	for i, wanted := range p.chosen {
 		p.chosen[n] = uint32(i)
-		n += int(min(uint64(span.Kind()^ptrace.SpanKindInternal)|(1-min(parentOf(span), 1)), 1))
+		n += wanted
 	}
 	warmth := p.warmth
 	for _, i := range p.chosen[:n] {

@@ -2,7 +2,6 @@ package window
 
 import (
 	"math"
-	"math/bits"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -103,9 +102,10 @@ func (s *Second) Code(i int) histogram.Code {
 // AtLeast counts the timed samples that took at least cut, which must be positive.
 // AtLeast(1) counts them all.
 func (s *Second) AtLeast(cut histogram.Code) int {
-	all, c := uint64(cut)*eachLane, &s.codes
-	reached := func(word uint64) uint64 { return ((word | topBits) - all) &^ word & topBits }
-	return bits.OnesCount64(reached(c[0]) | reached(c[1])>>1 | reached(c[2])>>2)
+	// Adding rest carries into the top bit of each lane that reaches cut. The product
+	// sums those bits, less the failures.
+	rest, c := uint64(failedBit-cut)*eachLane, &s.codes
+	return int(((c[0]&^topBits+rest)&^c[0]&topBits>>15 + (c[1]&^topBits+rest)&^c[1]&topBits>>15 + (c[2]&^topBits+rest)&^c[2]&topBits>>15) * eachLane >> 48)
 }
 
 // Start returns the time at which the second begins.
