@@ -32,7 +32,9 @@ type baseline struct {
 
 // summary is what was last worked out from a baseline's histogram.
 type summary struct {
-	weight           float64 // the histogram's total at the time
+	weight float64 // the histogram's total at the time
+	// inherited is the weight of the baseline that this one replaced.
+	inherited        float64
 	p10, median, p90 histogram.Code
 	// center and variance are those of the codes clipped to [low, high].
 	low, high histogram.Code
@@ -74,14 +76,18 @@ func (s *summary) chance(cdf *histogram.CDF, side side, cut histogram.Code) floa
 		beyond, distance = cdf.Total()-beyond, cut-s.p90
 	}
 	unseen := 2 * math.Exp(-max(distance, 0).Nats())
-	return upperShare(max(beyond, 0), cdf.Total(), unseen)
+	if distance > 2*histogram.PerOctave {
+		// That far out, what the series did before its last change still counts.
+		unseen *= (cdf.Total() + 2) / (cdf.Total() + 2 + s.inherited)
+	}
+	return min(upperShare(max(beyond, 0), cdf.Total(), unseen), 0.98)
 }
 
 // upperShare is a share plus its standard error, with unseen more hits allowed
 // for. It lies strictly between 0 and 1.
 func upperShare(hits, count, unseen float64) float64 {
 	standardError := math.Sqrt(hits * max(count-hits, 0) / (count + 1))
-	return min(max((hits+standardError+unseen)/(count+2), 1e-6), 0.98)
+	return min(max((hits+standardError+unseen)/(count+2), 1e-6), 1-1e-6)
 }
 
 // forget returns the factor by which a baseline of some weight fades in the time

@@ -120,6 +120,9 @@ func (c *counter) add(bucket counted, span span) {
 		expected, events := float32(c.Base.ratio())*bucket.Exposure, bucket.Events
 		scale := float32(1 / c.dispersion())
 		c.up = min(max(c.up+scale*(0.223*events-0.25*expected), 0), screenCeiling)
+		if expected < 1 && events > 2*expected {
+			c.up = min(c.up+scale*events/2, screenCeiling) // From next to nothing, any event is much.
+		}
 		c.down = min(max(c.down+scale*(0.2*expected-0.223*events), 0), screenCeiling)
 	}
 }
@@ -270,6 +273,13 @@ func (c *counter) locate(j *Judge, s *swing) {
 		Low:  min(-time.Duration(most+1)*Bucket, at) - Bucket/2,
 		High: min(max(-time.Duration(fewest+1)*Bucket, at)+Bucket/2, 0),
 	}
+}
+
+// drifted returns the baseline as a swing that has taken all of the buckets under test. It
+// is for a change that wore off too gradually for its end to be found.
+func (c *counter) drifted() swing {
+	at := -time.Duration(c.size) * Bucket
+	return swing{buckets: c.size, after: c.Base.ratio(), onset: Onset{At: at, Low: at - countMemory, High: at}}
 }
 
 // moved returns the side to which the latest buckets clearly differ, or 0. It is

@@ -23,7 +23,13 @@ func (o *openCount) undoneBy(value float64) bool {
 	// The offset gives silence, and a call that was never made, a logarithm.
 	offset := max(o.Before, o.After) / 50
 	distance := func(v float64) float64 { return math.Abs(math.Log((v + offset) / (o.Before + offset))) }
-	return distance(value) < min(max(distance(o.After)*0.4, 0.15), math.Ln2)
+	return distance(value) < min(max(distance(o.After)*0.4, 0.15), math.Log(3))
+}
+
+// woreOff reports whether both the baseline of a counter and its latest buckets are back at
+// the level before the change. After an hour that would be the daily cycle's doing.
+func (o *openCount) woreOff(c *counter, now time.Duration) bool {
+	return now-o.Onset < time.Hour && o.undoneBy(c.Base.ratio()) && c.last(c.size).Exposure > 0 && o.undoneBy(c.last(c.size).ratio())
 }
 
 // episodes tracks the changes in some counts, and learns from those that ended
@@ -63,6 +69,12 @@ func (e *episodes) close(i int, finding Finding) Finding {
 		}
 	}
 	finding.Recovered, finding.Ends, finding.Before = true, open.Onset, open.After
+	if finding.Signal != change.Mix {
+		finding.Direction = change.Down
+		if open.After < open.Before {
+			finding.Direction = change.Up
+		}
+	}
 	return finding
 }
 

@@ -47,7 +47,7 @@ func (r failureRate) chance(side side) float64 {
 	if side == fall {
 		hits = r.Count - r.Failures
 	}
-	return upperShare(max(hits, 0), r.Count, 0.5)
+	return upperShare(max(hits, 0), r.Count, 0.75)
 }
 
 // openErrors is a change in the error rate that may yet end.
@@ -98,7 +98,7 @@ func (f *failures) learnNoise(at uint32, failed, count float64) {
 
 func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings []Finding) []Finding {
 	now := newest(w)
-	if now.At == f.tested || (f.base.Count < fewestJudged && len(f.open) == 0) {
+	if now.At == f.tested || (f.learned < fewestJudged && len(f.open) == 0) {
 		return findings
 	}
 	f.tested = now.At
@@ -122,7 +122,7 @@ func (f *failures) failedLately(w *window.Window) bool {
 
 // search tests whether failures became more common, or successes for a fall.
 func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failureRate, bool) {
-	if side == fall && f.base.share() < j.ErrorRate {
+	if side == fall && (f.base.share() < j.ErrorRate || (f.base.Failures < fewestJudged && len(f.open) == 0)) {
 		return Finding{}, failureRate{}, false
 	}
 	trials, clustering := j.failureTrials(w, f.through, side)

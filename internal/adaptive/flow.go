@@ -33,6 +33,12 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 	j.Shape = Shape{}
 	burst := f.episodes.burst(j, now)
 	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(burst, parent.Rate()))
+	for i := range f.episodes.Open {
+		if f.episodes.Open[i].woreOff(&f.calls, now) {
+			drift := f.calls.drifted()
+			return f.episodes.close(i, drift.finding(change.Flow, change.UnitPerRequest, now)), true
+		}
+	}
 	found, ok := f.calls.test(j, burst, j.RateRatio)
 	if !ok || math.Abs(found.after-found.before) < leastCalls {
 		return Finding{}, false

@@ -168,7 +168,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 		})
 	}
 
-	l.base = baseline{}
+	l.base = baseline{summary: summary{inherited: l.base.weight}}
 	for _, s := range j.gather(w, l.through) {
 		if s.start >= found.onset.At {
 			l.base.histogram.Add(s.code)

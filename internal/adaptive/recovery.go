@@ -52,10 +52,15 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 				since = max(since, min(open.Since, 0.9))
 			}
 		}
-		if since <= open.Usual {
+		sortByStart(samples)
+		if open.Group == 0 && since <= open.Usual+(open.Since-open.Usual)/3 {
+			// It wore off too gradually for its end to be found, and the baseline followed.
+			if after := j.sortedCodes(samples); open.undoneBy(j, after, &l.noise) {
+				at := samples[0].start
+				return l.close(j, newest(w).At, i, Onset{At: at, Low: max(at-memory, open.Onset), High: at}, after, 0), true
+			}
 			continue
 		}
-		sortByStart(samples)
 		trials := j.asTrials(samples, -open.Side, open.Cut)
 		for length := len(trials); length >= fewestTraces; length = shorter(length) {
 			score := j.lasting(trials[len(trials)-length:], 1-since, min(1-open.Usual, 0.99), commonestPause)

@@ -78,6 +78,13 @@ func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings 
 	for _, o := range operations {
 		o.add(j, tally, burst)
 	}
+	for i := len(t.episodes.Open) - 1; i >= 0; i-- {
+		open := &t.episodes.Open[i]
+		if c := t.counter(open.Signal, open.Operation, operations); c != nil && open.woreOff(c, tally.End) {
+			finding, _ := t.describe(open.Signal, open.Operation, c.drifted(), tally.End, operations)
+			findings = append(findings, t.episodes.close(i, finding))
+		}
+	}
 	if found, ok := t.total.test(j, burst, j.RateRatio); ok {
 		return t.report(j, tally.End, found, false, operations, findings)
 	}
@@ -191,20 +198,25 @@ func (t *Traffic) classify(j *Judge, buckets int, inShare bool, operations []*Op
 	return change.Rate, ""
 }
 
+// counter returns the counter behind a signal, or nil if its operation is gone.
+func (t *Traffic) counter(signal change.Signal, operation string, operations []*Operation) *counter {
+	if operation == "" {
+		return &t.total.counter
+	}
+	for _, o := range operations {
+		if o.Name == operation && signal == change.Mix {
+			return &o.share
+		} else if o.Name == operation {
+			return &o.rate.counter
+		}
+	}
+	return nil
+}
+
 // describe measures a signal over the buckets of a swing. It reports false if the
 // operation is gone.
 func (t *Traffic) describe(signal change.Signal, operation string, found swing, now time.Duration, operations []*Operation) (Finding, bool) {
-	c, unit := &t.total.counter, change.UnitPerSecond
-	if operation != "" {
-		c = nil
-		for _, o := range operations {
-			if o.Name == operation && signal == change.Mix {
-				c, unit = &o.share, change.UnitShare
-			} else if o.Name == operation {
-				c = &o.rate.counter
-			}
-		}
-	}
+	c := t.counter(signal, operation, operations)
 	if c == nil {
 		return Finding{}, false
 	}
@@ -212,9 +224,9 @@ func (t *Traffic) describe(signal change.Signal, operation string, found swing, 
 	if found.after < found.before {
 		found.side = fall
 	}
-	finding := found.finding(signal, unit, now)
+	finding := found.finding(signal, change.UnitPerSecond, now)
 	if signal == change.Mix {
-		finding.Direction, finding.Measure, finding.Rate = change.Shift, operation, t.total.Base.ratio()
+		finding.Direction, finding.Unit, finding.Measure, finding.Rate = change.Shift, change.UnitShare, operation, t.total.Base.ratio()
 	} else {
 		finding.Operation, finding.Rate = operation, max(found.before, found.after)
 	}

@@ -1,0 +1,235 @@
+package cpdprocessor
+
+import (
+	"bytes"
+	"compress/gzip"
+	"context"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/component"
+	"go.opentelemetry.io/collector/component/componenttest"
+	"go.opentelemetry.io/collector/extension/xextension/storage"
+
+	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/synthetic"
+)
+
+var storageID = component.MustNewID("memory")
+
+func withStorage(c *Config) { c.Storage = &storageID }
+
+// storageHost is a host, its storage extension and that one's client. The testbed uses a
+// real file_storage, which would weigh on this module's dependencies.
+type storageHost struct {
+	component.StartFunc
+	component.ShutdownFunc
+	storage.Client
+
+	mu    sync.Mutex
+	state []byte
+}
+
+func newStorageHost(state ...byte) *storageHost {
+	return &storageHost{Client: storage.NewNopClient(), state: state}
+}
+
+func (h *storageHost) GetExtensions() map[component.ID]component.Component {
+	return map[component.ID]component.Component{storageID: h}
+}
+
+func (h *storageHost) GetClient(context.Context, component.Kind, component.ID, string) (storage.Client, error) {
+	return h, nil
+}
+
+func (h *storageHost) Get(context.Context, string) ([]byte, error) { return h.saved(), nil }
+
+func (h *storageHost) Set(_ context.Context, _ string, state []byte) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.state = state
+	return nil
+}
+
+func (h *storageHost) saved() []byte {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.state
+}
+
+func resume(t testing.TB, state []byte) *rig {
+	return start(t, setup{host: newStorageHost(state...), config: withStorage})
+}
+
+// stateAfter returns the state that is saved at shutdown.
+func stateAfter(t testing.TB, system *synthetic.System, length time.Duration) []byte {
+	host := newStorageHost()
+	r := start(t, setup{host: host, config: withStorage})
+	r.feed(traffic(system, length)...)
+	require.NoError(t, r.Shutdown(context.Background()))
+	return host.saved()
+}
+
+func TestDetectionResumesWithNoWarmUp(t *testing.T) {
+	state := stateAfter(t, synthetic.Shop(1), 3*minute)
+	for _, downtime := range []time.Duration{0, 8 * time.Second, 25 * time.Second, 90 * time.Second, 10 * minute} {
+		t.Run(downtime.String(), func(t *testing.T) {
+			back := 3*minute + downtime
+			quiet := between(traffic(synthetic.Shop(1), back+3*minute), back, time.Hour)
+			assert.Empty(t, headlines(resume(t, state).feed(quiet...)))
+
+			// It has been slow for all that the new process has seen.
+			slow := between(traffic(synthetic.Shop(1, slowQuery(back-5*time.Second, 0)), back+30*time.Second), back, time.Hour)
+			assert.Equal(t, []string{"search Query latency up"}, headlines(resume(t, state).feed(slow...)))
+
+			dead := between(traffic(synthetic.Shop(1, fault{From: back - 5*time.Second, Service: "search", Silent: true}), back+100*time.Second), back, time.Hour)
+			assert.Equal(t, []string{"search rate down"}, headlines(resume(t, state).feed(dead...)))
+		})
+	}
+}
+
+func TestALongDowntimeKeepsTheBaselines(t *testing.T) {
+	batches := traffic(synthetic.Shop(2, slowQuery(0, 0)), 2*minute)
+	for span := range spansOf(batches...) {
+		shift(span, 72*time.Hour)
+	}
+	changes := resume(t, stateAfter(t, synthetic.Shop(1), 3*minute)).feed(batches...)
+	require.Equal(t, []string{"search Query latency up"}, headlines(changes))
+	assert.WithinDuration(t, synthetic.Epoch.Add(72*time.Hour), changes[0].Time, 15*time.Second)
+}
+
+func TestStateIsSavedWithoutAShutdown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		host, batches := newStorageHost(), traffic(synthetic.Shop(1, slowQuery(3*minute, 0)), 4*minute)
+		start(t, setup{host: host, config: withStorage}).feed(between(batches, 0, 3*minute)...)
+		time.Sleep(saveEvery)
+		assert.Equal(t, []string{"search Query latency up"}, headlines(resume(t, host.saved()).feed(between(batches, 200*time.Second, time.Hour)...)))
+	})
+}
+
+func TestARestartWithoutStorageRaisesNothing(t *testing.T) {
+	batches := traffic(synthetic.Shop(1, slowQuery(7*minute, 0)), 8*minute)
+	r := start(t, setup{})
+	assert.Empty(t, r.feed(between(batches, 3*minute, 7*minute)...))
+	assert.Len(t, r.feed(between(batches, 7*minute, time.Hour)...), 1)
+}
+
+// fixtureSystem is what testdata/state-v1.json.gz was saved from, after five minutes.
+func fixtureSystem() *synthetic.System {
+	const from, to = 3 * minute, 7 * minute
+	return synthetic.Shop(1, slowQuery(from, to),
+		fault{From: from, To: to, Operation: "Suggest", ErrorRate: 0.3},
+		fault{From: from, To: to, Operation: "GET /", Rate: 4},
+		fault{From: from, To: to, Service: "cart", Calls: 4, Database: 0.25},
+		fault{From: from, To: to, Service: "cart", Network: 10 * time.Millisecond})
+}
+
+// A released fixture is never rewritten: a new format gets a new file beside it.
+func TestVersion1StateOpensWhole(t *testing.T) {
+	state, err := os.ReadFile("testdata/state-v1.json.gz")
+	require.NoError(t, err)
+	r := resume(t, state)
+	require.Equal(t, 1, r.logged("Resuming from stored state"))
+	assert.Equal(t, 8, r.stats().Series)
+	changes := r.feed(between(traffic(fixtureSystem(), 9*minute), 5*minute, time.Hour)...)
+	assert.Subset(t, headlines(changes), []string{
+		"search Query latency recovered", "search Suggest errors recovered", "web GET / rate recovered",
+		"cart GetCart flow recovered", "web → cart latency recovered",
+	})
+	for _, c := range changes {
+		assert.True(t, c.Recovered, c.Summary)
+		assert.Contains(t, string(unzip(t, state)), `"id":"`+c.Ends+`"`)
+	}
+}
+
+func unzip(t testing.TB, state []byte) []byte {
+	reader, err := gzip.NewReader(bytes.NewReader(state))
+	require.NoError(t, err)
+	text, err := io.ReadAll(reader)
+	require.NoError(t, err)
+	return text
+}
+
+func zip(t testing.TB, text []byte) []byte {
+	var state bytes.Buffer
+	writer := gzip.NewWriter(&state)
+	_, err := writer.Write(text)
+	require.NoError(t, err)
+	require.NoError(t, writer.Close())
+	return state.Bytes()
+}
+
+func TestUselessStateGivesAWarningAndAColdStart(t *testing.T) {
+	good := stateAfter(t, synthetic.Shop(1), 3*minute)
+	edited := func(old, replacement string) []byte {
+		require.Contains(t, string(unzip(t, good)), old)
+		return zip(t, bytes.Replace(unzip(t, good), []byte(old), []byte(replacement), 1))
+	}
+	flipped := slices.Clone(good)
+	flipped[len(flipped)-6] ^= 1
+	for cause, state := range map[string][]byte{
+		"damaged: gzip: invalid header":   []byte("not the state at all"),
+		"damaged: unexpected EOF":         good[:len(good)/2],
+		"damaged: gzip: invalid checksum": flipped,
+		"damaged: a baseline holds":       edited(`"weights":[`, `"weights":[-1,`),
+		"damaged: its clock":              edited(`"now":`, `"now":-`),
+		"format version 2":                edited(`"version":1`, `"version":2`),
+		"saved with other settings":       edited(`dimensions []`, `dimensions [\"tier\"]`),
+	} {
+		t.Run(cause, func(t *testing.T) {
+			r := resume(t, state)
+			warnings := r.logs.FilterMessageSnippet("starting cold").All()
+			require.Len(t, warnings, 1)
+			assert.Contains(t, warnings[0].ContextMap()["error"], cause)
+			assert.Zero(t, r.stats().Series)
+			assert.Equal(t, []string{"search Query latency up"}, headlines(r.feed(traffic(synthetic.Shop(2, slowQuery(minute, 0)), 2*minute)...)))
+		})
+	}
+}
+
+func TestOtherFloorsKeepTheStateAndOtherSeriesDoNot(t *testing.T) {
+	state := stateAfter(t, synthetic.Shop(1), minute)
+	resumes := func(alter func(*Config)) bool {
+		return start(t, setup{host: newStorageHost(state...), config: func(c *Config) { withStorage(c); alter(c) }}).stats().Series > 0
+	}
+	assert.True(t, resumes(func(c *Config) { c.Sensitivity, c.MinChange.Latency, c.MaxSeries = "low", time.Second, 10 }))
+	assert.False(t, resumes(func(c *Config) { c.Dimensions = []string{"tier"} }))
+	assert.False(t, resumes(func(c *Config) { c.Exclude = []ExcludeConfig{{Service: "web"}} }))
+	assert.False(t, resumes(func(c *Config) { c.Detector = "bic" }))
+}
+
+func TestAMissingStorageExtensionStopsStartUp(t *testing.T) {
+	err := create(t, setup{config: withStorage}).Start(t.Context(), componenttest.NewNopHost())
+	assert.ErrorContains(t, err, `storage is "memory": it must name a storage extension`)
+}
+
+// The input is the text inside the gzip, since nothing else would get past its checksum.
+func FuzzRestore(f *testing.F) {
+	state, err := os.ReadFile("testdata/state-v1.json.gz")
+	require.NoError(f, err)
+	f.Add(unzip(f, state))
+	f.Add([]byte(`{"version":1}`))
+	config := createDefaultConfig().(*Config)
+	config.MaxSeries = 100
+	batches := between(traffic(fixtureSystem(), 8*minute), 400*time.Second, time.Hour)
+	f.Fuzz(func(t *testing.T, text []byte) {
+		e, err := engine.New(config.engineSettings())
+		require.NoError(t, err)
+		if e.Restore(zip(t, text), config.scope()) != nil {
+			return
+		}
+		r := start(t, setup{})
+		r.Traces.(*cpdProcessor).engine.Store(e)
+		for _, batch := range batches {
+			r.feed(copyOf(batch))
+		}
+		require.LessOrEqual(t, e.Stats().Series, config.MaxSeries)
+	})
+}
