@@ -2,7 +2,6 @@ package calls
 
 import (
 	"math/rand/v2"
-	"sync"
 	"testing"
 	"time"
 
@@ -23,25 +22,23 @@ func TestAHalfHoldsWhatItWasGiven(t *testing.T) {
 	}
 }
 
-func TestATableNeverAnswersForAnotherKey(t *testing.T) {
-	table := NewTable(4)
-	halfOf := func(key uint64) Half { return NewHalf(uint32(key>>41), 0, 1, 0) }
-	var racers sync.WaitGroup
-	for seed := range uint64(4) {
-		racers.Go(func() {
-			random := rand.New(rand.NewPCG(seed, 0))
-			for range 50_000 {
-				key := (1 + random.Uint64N(16)) * 0x9e3779b97f4a7c15
-				if got := table.Get(key); got != 0 && got != halfOf(key) {
-					t.Errorf("key %x gave %x", key, got)
-				}
-				table.Put(key, halfOf(key))
-			}
-		})
+func TestEndsMeetInEitherOrder(t *testing.T) {
+	client, server := NewHalf(1, 0, 9, Caller), NewHalf(2, 0, 7, 0)
+	for _, halves := range [][2]Half{{client, server}, {server, client}} {
+		first, second := halves[0], halves[1]
+		var table Table
+		table.Grow(4)
+		assert.Zero(t, table.Exchange(End{5, first}, false))
+		assert.Zero(t, table.Exchange(End{5, second}, false), "the first did not wait")
+		assert.Zero(t, table.Exchange(End{5, first}, true))
+		assert.Zero(t, table.Exchange(End{5, first}, true), "the same side is no match")
+		assert.Zero(t, table.Exchange(End{9, second}, false), "nor is another key in the same place")
+		table.Grow(1000)
+		assert.Equal(t, first, table.Exchange(End{5, second}, true))
+		assert.Equal(t, first, table.Exchange(End{5, second}, false))
+		assert.Zero(t, table.Exchange(End{5 + 1024, first}, true))
+		assert.Zero(t, table.Exchange(End{5, second}, false), "it was overwritten")
 	}
-	racers.Wait()
-	table.Put(99, halfOf(7))
-	assert.Equal(t, halfOf(7), table.Grown(1000).Get(99))
 }
 
 func TestACallBelongsToTheRequestThatWasRunning(t *testing.T) {

@@ -2,8 +2,6 @@ package engine
 
 import (
 	"math"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/calls"
@@ -30,27 +28,32 @@ const (
 // joins holds the join table, which grows with the number of series so that a small
 // system's stays in the processor's cache.
 type joins struct {
-	table   atomic.Pointer[calls.Table]
-	growing sync.Mutex
+	mu    lock
+	table calls.Table
 }
 
 func (j *joins) fit(series int) {
-	size := min(max(series*cellsPerSeries, fewestCells), mostCells)
-	j.growing.Lock()
-	defer j.growing.Unlock()
-	if table := j.table.Load(); table == nil {
-		j.table.Store(calls.NewTable(size))
-	} else if table.Size() < size {
-		j.table.Store(table.Grown(size))
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.table.Grow(min(max(series*cellsPerSeries, fewestCells), mostCells))
+}
+
+// exchange fills in the other end of each offer. It takes a few nanoseconds for each.
+func (j *joins) exchange(offers []offer) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for i := range offers {
+		o := &offers[i]
+		o.other = j.table.Exchange(o.End, o.waits)
 	}
 }
 
 // offer is a span as one end of a call.
 type offer struct {
-	key          uint64
-	half, other  calls.Half
-	span         *Span
-	waitsForMore bool
+	calls.End
+	other calls.Half
+	span  int32 // in the chunk
+	waits bool
 }
 
 // match is a call whose two ends were found.
@@ -63,69 +66,59 @@ type match struct {
 	end, served, overhead time.Duration
 }
 
-// offer lists a chunk's spans as ends of calls. A service that has no call spans
-// may still be the parent of others' requests, and offers one request to show it.
-func (s *service) offer(w *work, c *chunk) {
-	silentCaller, sharedIDs := len(s.calls) == 0, s.sharedIDs.Load()
-	w.offers = w.offers[:0]
-	add := func(span *Span, callerID uint64, flags calls.Half) {
-		key, x := mix(span.trace, callerID), span.series
-		if !span.Failed && (span.Role == Client || (span.Role == Server && flags != calls.Caller)) {
-			flags |= calls.Timed
+// offer lists a span as an end of the calls that it may be part of.
+func (s *service) offer(w *work, span *Span, index int, end time.Duration) {
+	x := span.series
+	add := func(callerID uint64, flags calls.Half) {
+		key := mix(span.trace, callerID)
+		// The callee looks for every call, since a rare caller may be among them.
+		if waits := uint32(key>>32) <= x.joinBelow; waits || flags&calls.Caller == 0 {
+			w.offers = append(w.offers, offer{End: calls.End{Key: key, Half: calls.NewHalf(x.number, end, span.Duration, flags)}, span: int32(index), waits: waits})
 		}
-		w.offers = append(w.offers, offer{
-			key: key, half: calls.NewHalf(x.number, c.at(span), span.Duration, flags), span: span, waitsForMore: uint32(key>>32) <= x.joinBelow,
-		})
 	}
-	for i := range c.spans {
-		span := &c.spans[i]
-		if span.Role.Calls() {
-			// The callee looks for every call, since a rare caller may be among them.
-			if uint32(mix(span.trace, span.id())>>32) <= span.series.joinBelow {
-				add(span, span.id(), calls.Caller)
-			}
-			continue
-		}
-		if span.Parent != 0 {
-			add(span, span.Parent, 0)
-		}
-		// Whether IDs are shared is found out while a series is young.
-		if span.Role == Server && (sharedIDs || !span.series.judged) {
-			add(span, span.id(), calls.Shared)
-		}
-		if span.Role == Unspecified || (silentCaller && i%16 == 0) {
-			add(span, span.id(), calls.Caller)
-		}
+	var timed calls.Half
+	if !span.Failed && (span.Role == Client || span.Role == Server) {
+		timed = calls.Timed
+	}
+	if x.calls {
+		add(span.id(), calls.Caller|timed)
+		return
+	}
+	if span.Parent != 0 {
+		add(span.Parent, timed)
+	}
+	// Whether IDs are shared is found out while a series is young.
+	if timed != 0 && (!x.judged || s.sharedIDs.Load()) {
+		add(span.id(), calls.Shared|timed)
+	}
+	// A service that has no call spans may still be the parent of others' requests, and
+	// offers a few of its own to show it.
+	if span.Role == Unspecified || (index%32 == 0 && len(s.calls) == 0) {
+		add(span.id(), calls.Caller)
 	}
 }
 
 // join looks for the other end of each offer, and measures the calls that it finds.
 func (e *Engine) join(w *work, c *chunk) {
-	table := e.joins.table.Load()
-	// All reads come first, so that their cache misses overlap.
-	for i := range w.offers {
-		w.offers[i].other = table.Get(w.offers[i].key)
-	}
+	e.joins.exchange(w.offers)
 	w.matches = w.matches[:0]
 	for i := range w.offers {
 		o := &w.offers[i]
-		if o.other == 0 || (o.other^o.half)&calls.Caller == 0 {
-			if o.waitsForMore {
-				table.Put(o.key, o.half)
-			}
+		if o.other == 0 {
 			continue
 		}
+		span := &c.spans[o.span]
 		other := e.table.registry[o.other.Series()].Load()
 		if other == nil || other.owner == c.service {
 			continue
 		}
-		m := match{caller: other, callee: c.service, span: o.span}
-		client, server := o.other, o.half
-		if o.half&calls.Caller != 0 {
-			m.caller, m.callee, client, server = o.span.series, other.owner, o.half, o.other
+		m := match{caller: other, callee: c.service, span: span}
+		client, server := o.other, o.Half
+		if o.Half&calls.Caller != 0 {
+			m.caller, m.callee, client, server = span.series, other.owner, o.Half, o.other
 		}
 		if client&server&calls.Timed != 0 {
-			m.end, m.served = client.End(c.at(o.span)), server.Duration()
+			m.end, m.served = client.End(c.at(span)), server.Duration()
 			m.overhead = max(client.Duration()-m.served, leastOverhead)
 		}
 		if server&calls.Shared != 0 {
@@ -136,7 +129,6 @@ func (e *Engine) join(w *work, c *chunk) {
 		}
 		w.matches = append(w.matches, m)
 	}
-	w.offers = w.offers[:0]
 	for rest := w.matches; len(rest) > 0; {
 		rest = e.measureCalls(w, rest)
 	}

@@ -15,11 +15,12 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 	if s.retired.Load() {
 		// It expired a moment ago. The next batch will find a new one.
 		b.Skipped[Late] += len(c.spans)
-		c.spans = nil
+		c.spans, w.offers = nil, w.offers[:0]
 		return
 	}
-	s.heard = w.now
+	s.heard, w.offers = w.now, w.offers[:0]
 	s.counts.arrive(e, w, s, c)
+	s.putOffSweep()
 
 	var (
 		labels     = ^uint32(0)
@@ -43,6 +44,7 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 			b.Skipped[Late]++
 		}
 		x.touch(w)
+		s.offer(w, span, i, end)
 		if x.folded {
 			folded++
 		}
@@ -59,7 +61,6 @@ func (e *Engine) measure(b *Batch, c *chunk) {
 		e.counters.folded.Add(folded)
 	}
 	s.attribute(e, w, c, requests)
-	s.offer(w, c)
 	e.test(w, s)
 }
 

@@ -3,7 +3,6 @@ package engine
 import (
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 	"unicode/utf8"
@@ -25,10 +24,11 @@ const (
 type service struct {
 	id      change.Service
 	retired atomic.Bool  // it has expired, and is on its way out of the table
+	sweepAt atomic.Int64 // when it next needs a sweep
 	armed   atomic.Bool  // it has markers
 	anchor  atomic.Int64 // when the latest changes in it or near it began
 
-	mu sync.Mutex
+	mu lock
 	// requests and calls hold the named series by their keys, and overheads those
 	// of the calls into this service by their callers.
 	requests, calls map[string]*series

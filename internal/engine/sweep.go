@@ -16,7 +16,9 @@ func (e *Engine) sweep(w *work) {
 	retired := false
 	w.services = e.table.all(w.services[:0])
 	for _, s := range w.services {
-		s.sweep(e, w)
+		if w.now >= time.Duration(s.sweepAt.Load()) {
+			s.sweep(e, w)
+		}
 		retired = retired || s.retired.Load()
 	}
 	clear(w.services)
@@ -37,4 +39,12 @@ func (s *service) sweep(e *Engine, w *work) {
 		s.expired = w.now
 		s.expire(e, w.now)
 	}
+	s.putOffSweep()
+}
+
+// putOffSweep notes when the service will next need a sweep, so that those before then
+// need not take its lock.
+func (s *service) putOffSweep() {
+	overdue := time.Duration(s.counts.next+2)*adaptive.Bucket + s.counts.lag
+	s.sweepAt.Store(int64(min(overdue, s.expired+time.Minute)))
 }
