@@ -14,7 +14,7 @@ export PATH := $(CURDIR)/bin/tools:$(PATH)
 in_each = set -e; for dir in $(1); do echo "$$dir: $(2)"; (cd $$dir && $(2)); done
 
 .DELETE_ON_ERROR:
-.PHONY: build demo test test-integration lint vet generate tidy cross papers bench score proxy clean help FORCE
+.PHONY: build demo test test-integration lint vet generate tidy cross papers quality bench score proxy clean help FORCE
 
 build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
 
@@ -49,10 +49,13 @@ cross: ## Check that the components and cpd compile for other platforms
 papers: ## Repeat the papers' experiments
 	cd testbed && go run ./cmd/papers
 
-bench: ## Measure throughput (CAPTURES= lists captures to measure on)
-	cd testbed && go run ./cmd/bench $(CAPTURES)
+quality: ## Measure the default detector on synthetic traffic; fails below the targets
+	cd testbed && go run ./cmd/quality
 
-score: ## Score detection on the labelled captures in ../shared; fails below the targets
+bench: bin/otelcol-cpd ## Measure throughput (CAPTURES= lists captures to measure on)
+	cd testbed && go run ./cmd/bench $(abspath $(CAPTURES))
+
+score: bin/cpd ## Score detection on the labelled captures in ../shared; fails below the targets
 	cd testbed && go run ./cmd/score
 
 proxy: ## Pack the last commit as a module zip in bin/proxy, for GOPROXY=file://
