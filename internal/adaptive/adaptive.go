@@ -85,7 +85,7 @@ type Judge struct {
 	samples []sample
 	subset  []sample
 	trials  []trial
-	costs   []float64
+	floats  []float64
 	codes   []histogram.Code
 }
 
@@ -109,6 +109,12 @@ func (j *Judge) bar() float64 {
 		return j.Evidence // Overheads are few, and quiet.
 	}
 	return j.Evidence + j.crowd
+}
+
+// zeros returns n zeros of scratch space, good until the next call.
+func (j *Judge) zeros(n int) []float64 {
+	j.floats = append(j.floats[:0], make([]float64, n)...)
+	return j.floats
 }
 
 // Onset is when a change began, with its 95% interval.

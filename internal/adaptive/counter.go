@@ -242,8 +242,7 @@ func differ(before, after float64, side side, ratio float64) bool {
 // locate finds the bucket in which a swing began from the posterior of the change
 // point, and the moment within it from how far that bucket's count had moved.
 func (c *counter) locate(j *Judge, s *swing) {
-	weights := append(j.costs[:0], make([]float64, c.size)...)
-	j.costs = weights
+	weights := j.zeros(c.size)
 	before := max(s.before, 0.5/float64(c.Base.Exposure))
 	var total counted
 	for n := range c.size {

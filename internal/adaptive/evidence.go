@@ -75,8 +75,7 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 		price = min(price, -math.Log(rarestPause), j.bar()/2)
 	}
 	// costs[i] is the evidence in the trials from i on, under the best account.
-	costs := append(j.costs[:0], make([]float64, len(trials)+1)...)
-	j.costs = costs
+	costs := j.zeros(len(trials) + 1)
 	over := len(trials) // the first trial after an accident that begins at i
 	for i := len(trials) - 1; i >= 0; i-- {
 		t := &trials[i]

@@ -2,6 +2,7 @@ package adaptive
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
@@ -108,7 +109,7 @@ func (l *latency) searchGroups(j *Judge, w *window.Window, variants *Variants) (
 func (j *Judge) members(samples []sample, variants *Variants, value Value) []sample {
 	j.subset = j.subset[:0]
 	for _, s := range samples {
-		if value != 0 && variants.has(s.variant, value) {
+		if value != 0 && slices.Contains(variants.Of[s.variant], value) {
 			j.subset = append(j.subset, s)
 		}
 	}

@@ -12,8 +12,7 @@ import (
 // after that. It takes the exact posterior of the change point, with the later chance
 // integrated out (Epifani, Ghezzi and Tamburrelli 2010).
 func (j *Judge) locate(trials []trial, p float64) (Onset, int) {
-	weights := append(j.costs[:0], make([]float64, len(trials))...)
-	j.costs = weights
+	weights := j.zeros(len(trials))
 	hit, miss := math.Log(p), math.Log(1-p)
 	var hits, count float64
 	likeliest := len(trials) - 1

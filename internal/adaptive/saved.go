@@ -3,6 +3,7 @@ package adaptive
 import (
 	"errors"
 	"math"
+	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
@@ -33,6 +34,8 @@ type savedHistogram struct {
 type savedOpenLatency struct {
 	openLatency
 	Before savedHistogram `json:"before"`
+	// GroupName stands for Group, whose number does not last.
+	GroupName string `json:"group,omitempty"`
 }
 
 func (b *baseline) save() savedHistogram {
@@ -49,21 +52,21 @@ func (s savedHistogram) restore(j *Judge) (b baseline, ok bool) {
 	return b, ok
 }
 
-// Save returns the lasting state.
-func (s *Series) Save() SavedSeries {
+// Save returns the lasting state. name describes a value.
+func (s *Series) Save(name func(Value) string) SavedSeries {
 	saved := SavedSeries{
 		Shape: s.Shape, Latency: s.latency.base.save(), LatencyNoise: s.latency.noise,
 		Errors: s.errors.base, ErrorsNoise: s.errors.noise, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
 	}
 	for _, open := range s.latency.open {
-		saved.LatencyOpen = append(saved.LatencyOpen, savedOpenLatency{open, open.base.save()})
+		saved.LatencyOpen = append(saved.LatencyOpen, savedOpenLatency{open, open.base.save(), name(open.Group)})
 	}
 	return saved
 }
 
 // Restore is the inverse of Save, on a new Series. now is the second at which the
-// state was saved.
-func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32) error {
+// state was saved, and number the inverse of Save's name, or 0.
+func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(string) Value) error {
 	l := &s.latency
 	s.Shape, j.Shape = saved.Shape, saved.Shape
 	base, ok := saved.Latency.restore(j)
@@ -71,8 +74,10 @@ func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32) error {
 		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen
 	for _, open := range saved.LatencyOpen {
 		before, whole := open.Before.restore(j)
-		open.base = &before
-		l.open = append(l.open, open.openLatency)
+		open.base, open.Group = &before, number(open.GroupName)
+		if open.Group != 0 || open.GroupName == "" {
+			l.open = append(l.open, open.openLatency)
+		}
 		ok = ok && whole && open.Side.valid() && isShare(open.Usual) && isShare(open.Since) && isShare(open.Quantile)
 	}
 	for _, open := range saved.ErrorsOpen {
@@ -88,7 +93,8 @@ func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32) error {
 	}
 	s.errors = failures{base: saved.Errors, noise: saved.ErrorsNoise, open: saved.ErrorsOpen}
 	s.errors.cursor = cursor{through: now, learned: int(min(saved.Errors.Count, window.Seconds))}
-	l.through = now
+	// The values that are seen first after a restart are not new.
+	l.through, l.groups.since = now, now+seconds(3*time.Minute)
 	return nil
 }
 

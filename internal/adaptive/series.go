@@ -92,7 +92,7 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 }
 
 // Judged reports whether the series has a baseline.
-func (s *Series) Judged() bool { return s.latency.ready || s.errors.base.Count >= fewestJudged }
+func (s *Series) Judged() bool { return s.latency.ready || s.errors.learned >= fewestJudged }
 
 // Usual returns the median latency from before any open change, or 0 if there is
 // no baseline yet.

@@ -208,12 +208,14 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	return best, goesOn && j.size(&best, &null)
 }
 
-// touchesTraces reports whether the samples beyond cut come from enough traces.
+// touchesTraces reports whether the samples beyond cut come from enough traces. One that
+// goes on and on, as a consumer's may, counts again after a while.
 func (j *Judge) touchesTraces(samples []sample, side side, cut histogram.Code) bool {
-	seen := make([]uint16, 0, fewestTraces)
+	const again = 15 * time.Second
+	seen := make([]sample, 0, fewestTraces)
 	for _, s := range samples {
-		if beyond(s.code, side, cut) && !slices.Contains(seen, s.trace) {
-			if seen = append(seen, s.trace); len(seen) == j.fewest(side, cut) {
+		if beyond(s.code, side, cut) && !slices.ContainsFunc(seen, func(o sample) bool { return o.trace == s.trace && s.start-o.start < again }) {
+			if seen = append(seen, s); len(seen) == j.fewest(side, cut) {
 				return true
 			}
 		}

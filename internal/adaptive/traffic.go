@@ -158,7 +158,7 @@ func (t *Traffic) inDoubt(buckets int, operations []*Operation) bool {
 	}
 	// Doubts that were added on top of the requests cannot explain more requests.
 	more := t.doubts.last(buckets).ratio() > t.doubts.Base.ratio()
-	return excess(&t.doubts) > largest/2 && !(more && t.total.moved(buckets) == rise)
+	return excess(&t.doubts) > largest/2 && (!more || t.total.moved(buckets) != rise)
 }
 
 // classify tells a change in one operation's rate, in the service's rate and in

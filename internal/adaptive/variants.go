@@ -22,15 +22,6 @@ type Variants struct {
 // varied reports whether spans can differ in their values.
 func (v *Variants) varied() bool { return v != nil && len(v.Of) > 2 }
 
-func (v *Variants) has(variant uint8, value Value) bool {
-	for _, own := range v.Of[variant] {
-		if own == value {
-			return true
-		}
-	}
-	return false
-}
-
 // ranked yields each value once: all of the first attribute's, then the second's.
 func (v *Variants) ranked(yield func(Value) bool) {
 	var seen [MaxValues]bool

@@ -51,6 +51,7 @@ func (h Half) Duration() time.Duration {
 
 // End returns the span's end to within 1/64 s, given a time within two minutes of it.
 func (h Half) End(near time.Duration) time.Duration {
-	ticks := uint16(h>>(durationBits+seriesBits)) - uint16(near/tick)
-	return (near/tick + time.Duration(int16(ticks<<(16-endBits))>>(16-endBits))) * tick
+	ticks := int64(near / tick)
+	ahead := int16(uint16(h>>(durationBits+seriesBits))-uint16(ticks)) << (16 - endBits) >> (16 - endBits)
+	return time.Duration(ticks+int64(ahead)) * tick
 }

@@ -88,8 +88,15 @@ func (e *Engine) queue(w *work, r incident.Report) *incident.Report {
 	const digits = 4
 	r.Before, r.After, r.Score = change.Round(r.Before, digits), change.Round(r.After, digits), change.Round(r.Score, digits)
 	r.Found, r.DetectedTime, r.Collector = w.now, e.timeline.Time(w.now), e.settings.Collector
+	// Across a jump of the clock, or by rounding, the times can be out of order.
 	if r.Time.After(r.DetectedTime) {
 		r.Time = r.DetectedTime
+	}
+	if r.TimeLow.After(r.Time) {
+		r.TimeLow = r.Time
+	}
+	if !r.TimeHigh.IsZero() && r.TimeHigh.Before(r.Time) {
+		r.TimeHigh = r.Time
 	}
 	w.reports = append(w.reports, r)
 	return &w.reports[len(w.reports)-1]

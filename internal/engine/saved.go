@@ -51,16 +51,17 @@ type savedPool struct {
 	Baselines adaptive.SavedSeries `json:"baselines"`
 }
 
-func (s *service) save() savedService {
+func (s *service) save(e *Engine) savedService {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	saved := savedService{ID: savedID(s.id), Traffic: s.counts.traffic.Save(), Silence: s.counts.silence}
+	name := func(value adaptive.Value) string { return s.variants.describe(value, e.settings.ExplainBy) }
 	places := make(map[*series]int, len(s.series))
 	for _, x := range s.series {
 		if x.spans < provenSpans {
 			continue
 		}
-		one := savedSeries{x.subject.Kind, x.subject.Operation, x.subject.Dimensions, savedID(x.subject.Caller), x.Save(), nil}
+		one := savedSeries{x.subject.Kind, x.subject.Operation, x.subject.Dimensions, savedID(x.subject.Caller), x.Save(name), nil}
 		if x.counts != nil {
 			one.Counts = new(x.counts.Save())
 		}
@@ -69,18 +70,18 @@ func (s *service) save() savedService {
 	for _, f := range s.counts.flows {
 		saved.Flows = append(saved.Flows, savedFlow{places[f.request], places[f.call], f.Save()})
 	}
-	saved.RequestPool, saved.OverheadPool = s.requestPool.save(), s.overheadPool.save()
+	saved.RequestPool, saved.OverheadPool = s.requestPool.save(name), s.overheadPool.save(name)
 	return saved
 }
 
-func (p *pool) save() *savedPool {
+func (p *pool) save(name func(adaptive.Value) string) *savedPool {
 	if p.series == nil {
 		return nil
 	}
-	return &savedPool{p.scale, savedID(p.series.subject.Caller), p.series.Save()}
+	return &savedPool{p.scale, savedID(p.series.subject.Caller), p.series.Save(name)}
 }
 
-func (p *pool) restore(w *work, s *service, saved *savedPool) error {
+func (p *pool) restore(w *work, s *service, saved *savedPool, number func(string) adaptive.Value) error {
 	if saved == nil {
 		return nil
 	}
@@ -88,7 +89,7 @@ func (p *pool) restore(w *work, s *service, saved *savedPool) error {
 	if saved.Caller.Name != "" {
 		p.series.subject = change.Subject{Service: s.id, Caller: change.Service(saved.Caller)}
 	}
-	return p.series.Restore(&w.judge, &saved.Baselines, uint32(w.now/time.Second))
+	return p.series.Restore(&w.judge, &saved.Baselines, uint32(w.now/time.Second), number)
 }
 
 // restoreService adds what there is room for. Nothing else uses the engine yet.
@@ -103,6 +104,7 @@ func (e *Engine) restoreService(w *work, saved *savedService) error {
 	s.heard, s.counts.next, s.counts.lag, s.counts.silence = w.now, bucketOf(w.now), leastLag, saved.Silence
 	errs := []error{s.counts.traffic.Restore(&saved.Traffic)}
 	second := uint32(w.now / time.Second)
+	number := func(name string) adaptive.Value { return s.variants.parse(s, name, e.settings.ExplainBy, w.now) }
 
 	restored := make([]*series, len(saved.Series))
 	for i := range saved.Series {
@@ -117,7 +119,7 @@ func (e *Engine) restoreService(w *work, saved *savedService) error {
 		x := s.add(e, subject)
 		restored[i], x.heard = x, w.now
 		x.prove(w.now)
-		errs = append(errs, x.Restore(&w.judge, &one.Baselines, second))
+		errs = append(errs, x.Restore(&w.judge, &one.Baselines, second, number))
 		if one.Counts != nil && x.counts != nil {
 			errs = append(errs, x.counts.Restore(one.Counts))
 		}
@@ -133,7 +135,7 @@ func (e *Engine) restoreService(w *work, saved *savedService) error {
 			}
 		}
 	}
-	return errors.Join(append(errs, s.requestPool.restore(w, s, saved.RequestPool), s.overheadPool.restore(w, s, saved.OverheadPool))...)
+	return errors.Join(append(errs, s.requestPool.restore(w, s, saved.RequestPool, number), s.overheadPool.restore(w, s, saved.OverheadPool, number))...)
 }
 
 func (s *service) holds(subject change.Subject) bool {

@@ -53,7 +53,10 @@ type service struct {
 }
 
 func newService(id change.Service) *service {
-	return &service{id: id, requests: map[string]*series{}, calls: map[string]*series{}, overheads: map[change.Service]*series{}}
+	return &service{
+		id: id, variants: newVariants(),
+		requests: map[string]*series{}, calls: map[string]*series{}, overheads: map[change.Service]*series{},
+	}
 }
 
 // whole is the subject of changes in the service as a whole.

@@ -45,7 +45,7 @@ func (e *Engine) Save(scope string) ([]byte, error) {
 		return nil, err
 	}
 	for _, s := range e.table.all(nil) {
-		if saved := s.save(); len(saved.Series) > 0 {
+		if saved := s.save(e); len(saved.Series) > 0 {
 			if err := encoder.Encode(saved); err != nil {
 				return nil, fmt.Errorf("service %q: %w", s.id.Name, err)
 			}

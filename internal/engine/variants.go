@@ -2,6 +2,7 @@ package engine
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
@@ -35,12 +36,15 @@ type value struct {
 	heard time.Duration
 }
 
+func newVariants() variants {
+	return variants{
+		Variants: adaptive.Variants{Of: [][]adaptive.Value{nil}, Born: []time.Duration{0}},
+		values:   []value{{}}, heard: []time.Duration{0}, numbers: map[attributeValue]adaptive.Value{}, byKey: map[string]uint8{},
+	}
+}
+
 // find returns the variant with the given values, or 0 if there is no room.
 func (v *variants) find(s *service, texts []string, now time.Duration) uint8 {
-	if v.numbers == nil {
-		v.Of, v.Born, v.values, v.heard = [][]adaptive.Value{nil}, []time.Duration{0}, []value{{}}, []time.Duration{0}
-		v.numbers, v.byKey = map[attributeValue]adaptive.Value{}, map[string]uint8{}
-	}
 	v.key = v.key[:0]
 	for attribute, text := range texts {
 		v.key = append(v.key, byte(v.number(s, attributeValue{attribute, text}, len(texts), now)))
@@ -83,7 +87,7 @@ func (v *variants) number(s *service, wanted attributeValue, attributes int, now
 		if number = v.room(s, wanted.attribute, (adaptive.MaxValues-1)/attributes, now); number == 0 {
 			return 0
 		}
-		wanted.text = string([]byte(wanted.text)) // Shares no memory with the batch.
+		wanted.text = strings.Clone(wanted.text) // Shares no memory with the batch.
 		v.numbers[wanted], v.values[number].attributeValue, v.Born[number] = number, wanted, now
 	}
 	v.values[number].heard = now
@@ -119,4 +123,14 @@ func (v *variants) describe(number adaptive.Value, keys []string) string {
 		return ""
 	}
 	return keys[v.values[number].attribute] + "=" + keep(v.values[number].text)
+}
+
+// parse is the inverse of describe. It returns 0 if the attribute is not among keys.
+func (v *variants) parse(s *service, description string, keys []string, now time.Duration) adaptive.Value {
+	for attribute, key := range keys {
+		if text, ok := strings.CutPrefix(description, key+"="); ok {
+			return v.number(s, attributeValue{attribute, text}, len(keys), now)
+		}
+	}
+	return 0
 }

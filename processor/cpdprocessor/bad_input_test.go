@@ -198,6 +198,11 @@ func TestBadInputRaisesNothingAndHidesNothing(t *testing.T) {
 				span.SetName(span.Name() + "/" + span.SpanID().String())
 			}
 		}), ""},
+		"one trace for ever": {renamed(func(b ptrace.Traces) {
+			for span := range spansOf(b) {
+				span.SetTraceID([16]byte{1})
+			}
+		}), ""},
 		"no IDs at all": {renamed(func(b ptrace.Traces) {
 			for span := range spansOf(b) {
 				span.SetTraceID([16]byte{})

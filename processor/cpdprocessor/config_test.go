@@ -29,7 +29,7 @@ func TestBadSettingsNameTheKeyAndWhatIsAllowed(t *testing.T) {
 	for yaml, message := range map[string]string{
 		`detector: bayes`:  `detector is "bayes": it must be one of adaptive, bic, `,
 		`sensitivity: max`: `sensitivity is "max": it must be one of low, medium, high`,
-		`sensitivty: low`:  `invalid keys: sensitivty`,
+		`threshold: 0.5`:   `invalid keys: threshold`,
 		`signals: [speed]`: `signals holds "speed": with detector adaptive each must be one of latency, errors, rate, mix, flow`,
 		`{detector: mean_difference, signals: [mix]}`: `with detector mean_difference each must be one of rate`,
 		`max_series: 0`:                                 `max_series is 0: it must be from 10 to 5000000`,
@@ -45,7 +45,7 @@ func TestBadSettingsNameTheKeyAndWhatIsAllowed(t *testing.T) {
 		`{detector: bic, sensitivity: low}`:             `they apply to adaptive only`,
 		`{detector: bic, published: {threshold: -1.0}}`: `published: threshold is -1`,
 	} {
-		assert.ErrorContains(t, load(t, yaml), message, yaml)
+		require.ErrorContains(t, load(t, yaml), message, yaml)
 	}
 	assert.NoError(t, load(t, `{}`))
 }

@@ -195,6 +195,27 @@ func TestUnrelatedFaultsAreSeparateIncidents(t *testing.T) {
 	assert.NotEqual(t, changes[0].IncidentID, changes[1].IncidentID)
 }
 
+func TestSuspectWithoutClientSpans(t *testing.T) {
+	for _, kind := range []ptrace.SpanKind{ptrace.SpanKindServer, ptrace.SpanKindUnspecified} {
+		batches := traffic(synthetic.Shop(1, fault{From: 3 * minute, Service: "cart", Latency: 6}), 4*minute)
+		parents := map[[8]byte][8]byte{}
+		for _, batch := range batches {
+			sliceOf(batch).RemoveIf(func(span ptrace.Span) bool {
+				parents[span.SpanID()] = span.ParentSpanID()
+				return span.Kind() == ptrace.SpanKindClient
+			})
+		}
+		for span := range spansOf(batches...) {
+			span.SetParentSpanID(parents[span.ParentSpanID()])
+			span.SetKind(kind)
+		}
+		changes := start(t, setup{}).feed(batches...)
+		require.ElementsMatch(t, []string{"cart GetCart latency up", "web GET /cart latency up"}, headlines(changes))
+		assert.Equal(t, []string{"cart", "cart"}, []string{changes[0].Suspect, changes[1].Suspect})
+		assert.Equal(t, changes[0].IncidentID, changes[1].IncidentID)
+	}
+}
+
 func TestOverheadWithSharedSpanIDs(t *testing.T) {
 	batches := traffic(synthetic.Shop(1, fault{From: 3 * minute, Service: "cart", Network: 200 * time.Millisecond}), 4*minute)
 	// As in Zipkin, a server span takes its client span's ID and parent.

@@ -18,6 +18,7 @@ import (
 	"go.opentelemetry.io/collector/component/componenttest"
 	"go.opentelemetry.io/collector/extension/xextension/storage"
 
+	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 )
@@ -103,6 +104,26 @@ func TestALongDowntimeKeepsTheBaselines(t *testing.T) {
 	changes := resume(t, stateAfter(t, synthetic.Shop(1), 3*minute)).feed(batches...)
 	require.Equal(t, []string{"search Query latency up"}, headlines(changes))
 	assert.WithinDuration(t, synthetic.Epoch.Add(72*time.Hour), changes[0].Time, 15*time.Second)
+}
+
+func TestARestartKnowsItsPods(t *testing.T) {
+	run := func(faults ...fault) (before, after []string) {
+		system, host := alone(10, faults...), newStorageHost()
+		system.Services[0].Pods = []synthetic.Pod{{Name: "a", Weight: 9}, {Name: "b", Weight: 1}}
+		batches := traffic(system, 12*minute)
+		r := start(t, setup{host: host, config: withStorage})
+		before = headlines(r.feed(between(batches, 0, 5*minute)...))
+		require.NoError(t, r.Shutdown(t.Context()))
+		for _, c := range resume(t, host.saved()).feed(between(batches, 330*time.Second, time.Hour)...) {
+			after = append(after, c.Time.Round(minute).Format("04 ")+headlines([]change.Change{c})[0])
+		}
+		return before, after
+	}
+	before, after := run(fault{Pod: "b", Latency: 3})
+	assert.Empty(t, append(before, after...), "it has always been slow")
+	before, after = run(fault{From: 3 * minute, To: 9 * minute, Pod: "b", Latency: 3})
+	assert.Equal(t, []string{"api GET / latency up"}, before)
+	assert.Equal(t, []string{"09 api GET / latency recovered"}, after)
 }
 
 func TestStateIsSavedWithoutAShutdown(t *testing.T) {
