@@ -125,7 +125,7 @@ func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift,
 			return found, true
 		}
 		// The further it was from a report, the longer the next test can wait.
-		l.nextSearch = newest(w).At + 1 + uint32(min(max(j.bar()-found.promise, 0), 12))
+		l.nextSearch = newest(w).At + 1 + uint32(min(max(j.bar()-found.promise, 0), 8))
 	}
 	return l.searchGroups(j, w, variants)
 }
