@@ -3,10 +3,8 @@ package adaptive
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
 
@@ -20,9 +18,10 @@ type latency struct {
 	fresh                    uint32 // the second at which the baseline was last summarized
 
 	noise noise
-	// earlier is the baseline's center about a window ago. Wander is learned against it,
-	// because that is how far ahead of the baseline a test looks.
-	earlier float64
+	// level is the mean of the blocks, in which pauses have no part, and earlier what that
+	// was about a window ago. Wander is learned against earlier, because that is how far
+	// ahead of the baseline a test looks.
+	level, earlier float64
 	block   struct {
 		start      uint32
 		sum, count float64
@@ -30,62 +29,6 @@ type latency struct {
 	groups groups
 	open   []openLatency
 	base   baseline
-}
-
-// learn moves one second from the test into the baseline.
-func (l *latency) learn(j *Judge, second *window.Second, variants *Variants) {
-	if !l.advance(second) {
-		return
-	}
-	if l.block.count == 0 {
-		l.block.start = second.At
-	}
-	var sum histogram.Code
-	for i := range second.Len() {
-		if code := second.Code(i); code > 0 {
-			l.base.histogram.Add(code)
-			sum += min(max(code, l.base.low), l.base.high)
-		}
-	}
-	if l.ready {
-		// A second in a pause is no wander, and the test allows for pauses separately.
-		if count, clipped := second.AtLeast(1), second.AtLeast(l.base.high); clipped < max(fewestTraces, count/3) {
-			l.block.sum += (float64(sum) - float64(count)*l.base.center) / histogram.PerNat
-			l.block.count += float64(count)
-		}
-		if variants.varied() {
-			l.groups.learn(variants, second, &l.base.summary)
-		}
-	}
-	if n := l.block.count; n >= blockSamples && time.Duration(second.At-l.block.start+1)*time.Second >= blockLength {
-		if l.young() {
-			l.earlier = l.base.center
-		}
-		l.noise.learn(l.block.sum/n+(l.base.center-l.earlier)/histogram.PerNat, l.base.variance*(1/n+1/l.base.weight), latencyWander)
-		l.block.sum, l.block.count = 0, 0
-		l.earlier += (l.base.center - l.earlier) / (window.Seconds / blockLength.Seconds())
-	}
-
-	const summaryLife = time.Minute
-	total, age := l.base.histogram.Total(), time.Duration(second.At-l.fresh)*time.Second
-	if l.ready && total < 1.25*l.base.weight && (age < summaryLife || total < l.base.weight+blockSamples) {
-		return
-	}
-	if l.ready {
-		l.base.histogram.Scale(forget(total, fewestRemembered, age, memory))
-	} else if total < fewestJudged || l.learned < fewestJudged {
-		return
-	}
-	l.refresh(j, second.At)
-}
-
-func (l *latency) refresh(j *Judge, at uint32) {
-	l.base.summarize(&j.cdf)
-	if !l.ready {
-		l.screen, l.groups.since, l.earlier = screen{through: l.through}, at, l.base.center
-	}
-	l.screen.aim(j, &l.base.summary)
-	l.ready, l.fresh = true, at
 }
 
 // test runs the full tests, but only on a hint.
