@@ -22,7 +22,7 @@ type latency struct {
 	// was about a window ago. Wander is learned against earlier, because that is how far
 	// ahead of the baseline a test looks.
 	level, earlier float64
-	block   struct {
+	block          struct {
 		start      uint32
 		sum, count float64
 	}

@@ -27,13 +27,13 @@ func TestEndsMeetInEitherOrder(t *testing.T) {
 	for _, halves := range [][2]Half{{client, server}, {server, client}} {
 		first, second := halves[0], halves[1]
 		var table Table
-		table.Grow(4)
+		table.Resize(4)
 		assert.Zero(t, table.Exchange(End{5, first}, false))
 		assert.Zero(t, table.Exchange(End{5, second}, false), "the first did not wait")
 		assert.Zero(t, table.Exchange(End{5, first}, true))
 		assert.Zero(t, table.Exchange(End{5, first}, true), "the same side is no match")
 		assert.Zero(t, table.Exchange(End{9, second}, false), "nor is another key in the same place")
-		table.Grow(1000)
+		table.Resize(1000)
 		assert.Equal(t, first, table.Exchange(End{5, second}, true))
 		assert.Equal(t, first, table.Exchange(End{5, second}, false))
 		assert.Zero(t, table.Exchange(End{5 + 1024, first}, true))

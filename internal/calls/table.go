@@ -16,11 +16,11 @@ type End struct {
 	Half Half
 }
 
-// Grow makes room for at least size ends, at 16 bytes each.
-func (t *Table) Grow(size int) {
-	if size <= len(t.cells) {
-		return
-	}
+// Size returns how many ends there is room for, at 16 bytes each.
+func (t *Table) Size() int { return len(t.cells) }
+
+// Resize sets the size, rounded up to a power of two. It keeps the ends that fit.
+func (t *Table) Resize(size int) {
 	old := t.cells
 	t.cells = make([]End, 1<<bits.Len(uint(size-1)))
 	for _, end := range old {

@@ -76,7 +76,6 @@ type Engine struct {
 func New(settings Settings) (*Engine, error) {
 	e := &Engine{settings: settings}
 	e.table.init(settings.MaxSeries)
-	e.joins.fit(0)
 	e.batches.New = func() any { return &Batch{work: work{judge: adaptive.NewJudge(settings.Adaptive)}} }
 	if settings.Detector != adaptive.Name {
 		detector, err := published.New(settings.Detector, settings.Signals, settings.Published)

@@ -16,32 +16,41 @@ const (
 	joinsPerSecond = 12
 	everyHash      = math.MaxUint32
 
-	// The join table has cellsPerSeries cells for each series, within bounds.
-	cellsPerSeries = 128
-	fewestCells    = 1 << 13
-	mostCells      = 1 << 19
+	// The join table has cellsPerEnd cells for each end that came in joinWait, within
+	// bounds. Few ends are then overwritten while they wait.
+	joinWait    = 5 * time.Second
+	cellsPerEnd = 12
+	fewestCells = 1 << 14
+	mostCells   = 1 << 19
 
 	// leastOverhead stands in for any that is less, or negative.
 	leastOverhead = 20 * time.Microsecond
 )
 
-// joins holds the join table, which grows with the number of series so that a small
+// joins holds the join table, whose size follows the calls that wait in it, so that a small
 // system's stays in the processor's cache.
 type joins struct {
 	mu    lock
 	table calls.Table
-}
-
-func (j *joins) fit(series int) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.table.Grow(min(max(series*cellsPerSeries, fewestCells), mostCells))
+	// offered ends have come since a time.
+	offered int
+	since   time.Duration
 }
 
 // exchange fills in the other end of each offer. It takes a few nanoseconds for each.
-func (j *joins) exchange(offers []offer) {
+func (j *joins) exchange(offers []offer, now time.Duration) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if now-j.since > joinWait {
+		if size := j.table.Size(); size > fewestCells && 4*j.offered*cellsPerEnd < size {
+			j.table.Resize(size / 2)
+		}
+		j.offered, j.since = 0, now
+	}
+	j.offered += len(offers)
+	if size := min(max(j.offered*cellsPerEnd, fewestCells), mostCells); size > j.table.Size() {
+		j.table.Resize(size)
+	}
 	for i := range offers {
 		o := &offers[i]
 		o.other = j.table.Exchange(o.End, o.waits)
@@ -88,19 +97,19 @@ func (s *service) offer(w *work, span *Span, index int, end time.Duration) {
 		add(span.Parent, timed)
 	}
 	// Whether IDs are shared is found out while a series is young.
-	if timed != 0 && (!x.judged || s.sharedIDs.Load()) {
+	if timed != 0 && ((!x.judged && span.trace%4 == 0) || s.sharedIDs.Load()) {
 		add(span.id(), calls.Shared|timed)
 	}
 	// A service that has no call spans may still be the parent of others' requests, and
 	// offers a few of its own to show it.
-	if span.Role == Unspecified || (index%32 == 0 && len(s.calls) == 0) {
+	if span.Role == Unspecified || ((index == 0 || span.trace%32 == 0) && len(s.calls) == 0) {
 		add(span.id(), calls.Caller)
 	}
 }
 
 // join looks for the other end of each offer, and measures the calls that it finds.
 func (e *Engine) join(w *work, c *chunk) {
-	e.joins.exchange(w.offers)
+	e.joins.exchange(w.offers, w.now)
 	w.matches = w.matches[:0]
 	for i := range w.offers {
 		o := &w.offers[i]

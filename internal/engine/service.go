@@ -191,7 +191,6 @@ func (s *service) add(e *Engine, subject change.Subject) *series {
 	s.series = append(s.series, added)
 	s.unproven++
 	e.table.register(added)
-	e.joins.fit(int(e.table.size.Load()))
 	return added
 }
 

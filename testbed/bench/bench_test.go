@@ -11,7 +11,7 @@ import (
 // BenchmarkProcessor is for profiles. An operation is one pass over the capture named by
 // CAPTURE, or over simulated traffic.
 func BenchmarkProcessor(b *testing.B) {
-	w, err := Simulated()
+	w, err := Simulated(10, 5)
 	if path := os.Getenv("CAPTURE"); path != "" {
 		w, err = Capture(path)
 	}
@@ -33,7 +33,7 @@ func BenchmarkProcessor(b *testing.B) {
 
 // What allocates is a report, and now and then a table that grows, but never a span.
 func TestNoAllocationPerSpan(t *testing.T) {
-	w, err := Simulated()
+	w, err := Simulated(10, 5)
 	require.NoError(t, err)
 	c, err := Compare(t.Context(), w, 1)
 	require.NoError(t, err)
@@ -45,7 +45,6 @@ func TestSeriesFitsTenKiB(t *testing.T) {
 	const series = 1000
 	scale, err := MeasureScale(t.Context(), series)
 	require.NoError(t, err)
-	const fixed = 1 << 20 // the fingerprints and the like
-	require.Less(t, scale.Bytes, uint64(series*10<<10+fixed))
+	require.Less(t, scale.Bytes-scale.Empty, uint64(series*10<<10))
 	require.Greater(t, scale.Bytes, uint64(series*6<<10), "the windows were not full")
 }

@@ -13,7 +13,8 @@ import (
 
 // Scale is what the processor costs with some number of series, all with full windows.
 type Scale struct {
-	Bytes              uint64
+	// Bytes is all of its heap, and Empty what that was before the first span.
+	Bytes, Empty       uint64
 	NanosecondsPerSpan float64
 	// WorstBatch is the longest that one batch was held.
 	WorstBatch time.Duration
@@ -36,6 +37,7 @@ func MeasureScale(ctx context.Context, series int) (scale Scale, err error) {
 	if err != nil {
 		return scale, err
 	}
+	scale.Empty = heap() - before
 	var spans int
 	var total time.Duration
 	for batch := range system.Batches(length) {

@@ -3,6 +3,7 @@ package bench
 
 import (
 	"encoding/binary"
+	"fmt"
 	"math"
 	"path/filepath"
 	"time"
@@ -32,22 +33,24 @@ func Capture(path string) (*Workload, error) {
 	return w, capture.ReadFile(path, w.add)
 }
 
-// Simulated returns five minutes of ten services, in which every span is measured. One
-// service slows down for a minute.
-func Simulated() (*Workload, error) {
-	system := synthetic.Fleet(1, 10)
+// Simulated returns five minutes of some services, in which every span is measured, with
+// rates from 3 a minute to 20 a second times load. One service slows down for a minute.
+func Simulated(services int, load float64) (*Workload, error) {
+	const length = 5 * time.Minute
+	system := synthetic.Fleet(1, services)
 	for _, service := range system.Services {
 		for i := range service.Operations {
-			service.Operations[i].Rate *= 5
+			service.Operations[i].Rate *= load
 		}
 	}
-	system.Faults = []synthetic.Fault{{From: 3 * time.Minute, To: 4 * time.Minute, Service: system.Services[3].Name, Latency: 5}}
-	w := &Workload{Name: "simulated", first: math.MaxUint64}
-	for batch := range system.Batches(5 * time.Minute) {
+	system.Faults = []synthetic.Fault{{From: 3 * time.Minute, To: 4 * time.Minute, Service: system.Services[1].Name, Latency: 5}}
+	w := &Workload{first: math.MaxUint64}
+	for batch := range system.Batches(length) {
 		if err := w.add(batch); err != nil {
 			return nil, err
 		}
 	}
+	w.Name = fmt.Sprintf("simulated, %.0f spans/s", float64(w.Spans)/length.Seconds())
 	return w, nil
 }
 

@@ -5,6 +5,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -30,11 +31,13 @@ func main() {
 }
 
 func run(ctx context.Context, tables []string, passes int, captures []string) error {
-	simulated, err := bench.Simulated()
+	busy, err1 := bench.Simulated(2, 100)
+	spread, err2 := bench.Simulated(10, 5)
+	err := errors.Join(err1, err2)
 	if err != nil {
 		return err
 	}
-	workloads := []*bench.Workload{simulated}
+	workloads := []*bench.Workload{busy, spread}
 	for _, path := range captures {
 		w, err := bench.Capture(path)
 		if err != nil {
@@ -107,7 +110,7 @@ func printSeries(ctx context.Context) error {
 			return err
 		}
 		fmt.Printf("| %d | %.0f MiB | %.1f KiB | %.0f ns | %.1f ms |\n",
-			series, float64(s.Bytes)/(1<<20), float64(s.Bytes)/float64(series)/1024, s.NanosecondsPerSpan, s.WorstBatch.Seconds()*1000)
+			series, float64(s.Bytes)/(1<<20), float64(s.Bytes-s.Empty)/float64(series)/1024, s.NanosecondsPerSpan, s.WorstBatch.Seconds()*1000)
 	}
 	return nil
 }
