@@ -138,6 +138,8 @@ type Finding struct {
 
 	// Rate is how many requests a second the change touches.
 	Rate float64
+	// Hold is how long it has to last to be more than routine.
+	Hold time.Duration
 
 	// Operation is set when a change in a service's traffic is confined to it.
 	Operation string
@@ -161,7 +163,7 @@ func (s *Settings) Due(f *Finding) time.Duration {
 	case f.Signal == change.Rate && f.After == 0:
 		witnesses /= 2
 	}
-	return f.Onset.At + time.Duration(min(witnesses/f.Rate, longestWait.Seconds())*float64(time.Second))
+	return f.Onset.At + max(f.Hold, time.Duration(min(witnesses/f.Rate, longestWait.Seconds())*float64(time.Second)))
 }
 
 // side is +1 for a rise and -1 for a fall.

@@ -95,9 +95,12 @@ type span struct {
 	burst, tested int
 }
 
+func (j *Judge) burst() int { return int(j.Burst / Bucket) }
+
 // spanFor keeps a short past under test where requests are many, so that the baseline
 // follows the day.
-func (j *Judge) spanFor(burst int, rate float64) span {
+func (j *Judge) spanFor(rate float64) span {
+	burst := j.burst()
 	waited := j.Witnesses / max(rate, 1e-3) / Bucket.Seconds()
 	return span{burst, min(max(2*burst, int(waited)+burst), counterBuckets-1)}
 }
@@ -124,6 +127,10 @@ func (c *counter) add(bucket counted, span span) {
 			c.up = min(c.up+scale*events/2, screenCeiling) // From next to nothing, any event is much.
 		}
 		c.down = min(max(c.down+scale*(0.2*expected-0.223*events), 0), screenCeiling)
+		if expected < 1 {
+			// So few can only show a large fall, and would take too long to show a small one.
+			c.down = min(max(c.down+scale*(0.6*expected-1.4*events), 0), screenCeiling)
+		}
 	}
 }
 
@@ -183,9 +190,10 @@ type swing struct {
 	before, after float64
 }
 
-// test looks for a change by at least the factor ratio that has lasted for burst
-// buckets: each bucket can give only its share of the evidence.
-func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
+// test looks for a change by at least the factor ratio that has lasted for a
+// burst: each bucket can give only its share of the evidence.
+func (c *counter) test(j *Judge, ratio float64) (swing, bool) {
+	burst := j.burst()
 	found := swing{side: rise, before: c.Base.ratio()}
 	if c.down > c.up {
 		found.side = fall
@@ -193,7 +201,7 @@ func (c *counter) test(j *Judge, burst int, ratio float64) (swing, bool) {
 	if !c.ready() || (max(c.up, c.down) < screenAlert) {
 		return found, false
 	}
-	if !differ(found.before, c.last(burst).ratio(), found.side, (1+ratio)/2) {
+	if latest := c.last(burst); c.Base.ratio()*float64(latest.Exposure) > blockSamples && !differ(found.before, latest.ratio(), found.side, (1+ratio)/2) {
 		return found, false
 	}
 	usual, dispersion := c.usual(found.side), c.dispersion()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/divergence"
 )
 
 // openCount is a change in rate, mix or flow that may yet end.
@@ -26,48 +27,83 @@ func (o *openCount) undoneBy(value float64) bool {
 	return distance(value) < min(max(distance(o.After)*0.4, 0.15), math.Log(3))
 }
 
+// returned looks for the end of a large change in a counter. The old level is known, so
+// this needs no allowance for wander, which in a bursty count would hide it.
+func (o *openCount) returned(j *Judge, c *counter) (swing, bool) {
+	const large, enoughEvents = 2.5, 50
+	found, latest := swing{side: rise, before: c.Base.ratio()}, c.last(j.burst())
+	if o.After > o.Before {
+		found.side = fall
+	}
+	if c.size < j.burst() || !differ(found.before, o.Before, found.side, large) || math.Abs(found.before-o.Before)*float64(latest.Exposure) < enoughEvents ||
+		!o.undoneBy(latest.ratio()) || !o.undoneBy(c.last(j.burst()/2).ratio()) {
+		return found, false
+	}
+	found.score = min(divergence.PoissonKullbackLeibler(latest.ratio(), max(found.before, o.Before/50))*float64(latest.Exposure)/c.dispersion(), j.bar())
+	c.locate(j, &found)
+	return found, o.undoneBy(found.after)
+}
+
 // woreOff reports whether both the baseline of a counter and its latest buckets are back at
 // the level before the change. After an hour that would be the daily cycle's doing.
 func (o *openCount) woreOff(c *counter, now time.Duration) bool {
 	return now-o.Onset < time.Hour && o.undoneBy(c.Base.ratio()) && c.last(c.size).Exposure > 0 && o.undoneBy(c.last(c.size).ratio())
 }
 
-// episodes tracks the changes in some counts, and learns from those that ended
-// soon how long the next has to last. That is how routine bursts go quiet.
+// episodes tracks the changes in some counts, and learns from those that ended how long the
+// next has to last. That is how routine bursts and lulls go quiet.
 type episodes struct {
-	Open []openCount `json:"open,omitempty"`
-	// Routine is the length of the episodes that have come to be expected, and
-	// Repeats how many there were. The last of them ended at Last.
-	Routine time.Duration `json:"routine,omitempty"`
-	Repeats int           `json:"repeats,omitempty"`
-	Last    time.Duration `json:"last,omitempty"`
+	Open  []openCount `json:"open,omitempty"`
+	Rises routine     `json:"rises,omitzero"`
+	Falls routine     `json:"falls,omitzero"`
 }
 
-const (
-	// One episode this short makes a routine. Longer ones have to repeat.
-	briefEpisode = 50 * time.Second
-	// longestRoutine is what a counter can still outlast.
-	longestRoutine = 150 * time.Second
-)
+// routine is what episodes to one side have been like.
+type routine struct {
+	// Length is that of the episodes that have come to be expected, or 0.
+	Length time.Duration `json:"length"`
+	// Repeats is how many have come in a row. The last ended at Last.
+	Repeats int           `json:"repeats"`
+	Last    time.Duration `json:"last"`
+}
 
-// burst returns for how many buckets a change has to last.
-func (e *episodes) burst(j *Judge, now time.Duration) int {
-	if now-e.Last > 4*openFor {
-		e.Routine, e.Repeats = 0, 0
+// learn takes an episode. A brief one makes a routine at once, and a longer one when it is
+// the third that has come at least as often as an hourly job would.
+func (r *routine) learn(length, end time.Duration) {
+	const brief, hourly, repeats = 50 * time.Second, 75 * time.Minute, 3
+	if end-r.Last > openFor {
+		r.Length = 0
 	}
-	return int((max(j.Burst, e.Routine*3/2) + Bucket - 1) / Bucket)
+	if end-r.Last > hourly {
+		r.Repeats = 0
+	}
+	r.Repeats, r.Last = min(r.Repeats+1, repeats), end
+	if length <= brief || r.Repeats == repeats {
+		r.Length = max(r.Length-r.Length/32, length)
+	}
+}
+
+// hold returns how long a change has to last to be no routine. That includes the time that
+// it takes to see one end.
+func (r *routine) hold(j *Judge, now time.Duration) time.Duration {
+	if r.Length == 0 || now-r.Last > openFor {
+		return 0
+	}
+	return 2*r.Length + 2*j.Burst
+}
+
+func (e *episodes) routine(open *openCount) *routine {
+	if open.After > open.Before {
+		return &e.Rises
+	}
+	return &e.Falls
 }
 
 // close ends the i-th open change, and turns finding into its recovery.
 func (e *episodes) close(i int, finding Finding) Finding {
 	open := e.Open[i]
 	e.Open = slices.Delete(e.Open, i, i+1)
-	if length := finding.Onset.At - open.Onset; length <= longestRoutine {
-		e.Repeats, e.Last = e.Repeats+1, finding.Onset.At
-		if length <= briefEpisode || e.Repeats >= 3 {
-			e.Routine = max(e.Routine, length)
-		}
-	}
+	e.routine(&open).learn(finding.Onset.At-open.Onset, finding.Onset.At)
 	finding.Recovered, finding.Ends, finding.Before = true, open.Onset, open.After
 	if finding.Signal != change.Mix {
 		finding.Direction = change.Down
@@ -78,8 +114,11 @@ func (e *episodes) close(i int, finding Finding) Finding {
 	return finding
 }
 
-// open records a change. It reports false if that only continues the last.
-func (e *episodes) open(next openCount) bool {
+// open records a finding about an operation, or none, and sets its Hold. It reports false
+// if that only continues the last.
+func (e *episodes) open(j *Judge, f *Finding, operation string) bool {
+	next := openCount{Signal: f.Signal, Operation: operation, Onset: f.Onset.At, Before: f.Before, After: f.After}
+	f.Hold = e.routine(&next).hold(j, next.Onset)
 	if n := len(e.Open); n > 0 {
 		last := &e.Open[n-1]
 		sameWay := (last.After > last.Before) == (next.After > next.Before)

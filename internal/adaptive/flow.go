@@ -31,15 +31,14 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 		calls = 0
 	}
 	j.Shape = Shape{}
-	burst := f.episodes.burst(j, now)
-	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(burst, parent.Rate()))
+	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(parent.Rate()))
 	for i := range f.episodes.Open {
 		if f.episodes.Open[i].woreOff(&f.calls, now) {
 			drift := f.calls.drifted()
 			return f.episodes.close(i, drift.finding(change.Flow, change.UnitPerRequest, now)), true
 		}
 	}
-	found, ok := f.calls.test(j, burst, j.RateRatio)
+	found, ok := f.calls.test(j, j.RateRatio)
 	if !ok || math.Abs(found.after-found.before) < leastCalls {
 		return Finding{}, false
 	}
@@ -56,5 +55,6 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 		return Finding{}, false
 	}
 	f.calls.rebase(found.buckets)
-	return finding, f.episodes.open(openCount{Signal: change.Flow, Onset: finding.Onset.At, Before: found.before, After: found.after})
+	news := f.episodes.open(j, &finding, "")
+	return finding, news
 }

@@ -127,7 +127,7 @@ func saveCounts(c *counter, e episodes) SavedCounts {
 }
 
 func (s *SavedCounts) restore(c *counter, e *episodes) error {
-	if len(s.Episodes.Open) > maxOpen || s.Episodes.Routine < 0 || s.Episodes.Routine > longestRoutine {
+	if len(s.Episodes.Open) > maxOpen {
 		return errImpossible
 	}
 	*e = s.Episodes

@@ -19,7 +19,7 @@ type rateCounter struct {
 	sampled float32 // the share of requests seen, when there last were any
 }
 
-func (r *rateCounter) add(j *Judge, count Count, observed bool, burst int) {
+func (r *rateCounter) add(j *Judge, count Count, observed bool) {
 	if count.Seen > 0 {
 		r.sampled = count.Seen / count.Weighted
 	} else if r.sampled == 0 {
@@ -29,7 +29,7 @@ func (r *rateCounter) add(j *Judge, count Count, observed bool, burst int) {
 	if observed {
 		bucket = counted{count.Seen, float32(Bucket.Seconds()) * r.sampled}
 	}
-	r.counter.add(bucket, j.spanFor(burst, r.Base.ratio()))
+	r.counter.add(bucket, j.spanFor(r.Base.ratio()))
 }
 
 // Operation is the part of a service's traffic that asks for one operation.
@@ -72,30 +72,36 @@ func (t *Traffic) Judged() bool { return t.total.ready() }
 // what changed to findings.
 func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
 	j.Shape = Shape{}
-	burst := t.episodes.burst(j, tally.End)
-	t.total.add(j, tally.Requests, tally.Observed, burst)
-	t.doubts.add(counted{tally.Doubts, 1}, span{burst, counterBuckets - 1})
+	t.total.add(j, tally.Requests, tally.Observed)
+	t.doubts.add(counted{tally.Doubts, 1}, span{j.burst(), counterBuckets - 1})
 	for _, o := range operations {
-		o.add(j, tally, burst)
+		o.add(j, tally)
 	}
 	for i := len(t.episodes.Open) - 1; i >= 0; i-- {
 		open := &t.episodes.Open[i]
-		if c := t.counter(open.Signal, open.Operation, operations); c != nil && open.woreOff(c, tally.End) {
+		c := t.counter(open.Signal, open.Operation, operations)
+		if c == nil {
+			continue
+		}
+		if found, ok := open.returned(j, c); ok {
+			return t.report(j, tally.End, found, false, operations, findings)
+		}
+		if open.woreOff(c, tally.End) {
 			finding, _ := t.describe(open.Signal, open.Operation, c.drifted(), tally.End, operations)
 			findings = append(findings, t.episodes.close(i, finding))
 		}
 	}
-	if found, ok := t.total.test(j, burst, j.RateRatio); ok {
+	if found, ok := t.total.test(j, j.RateRatio); ok {
 		return t.report(j, tally.End, found, false, operations, findings)
 	}
 	if len(operations) < 2 {
 		return findings
 	}
 	for _, o := range operations {
-		if found, ok := o.rate.test(j, burst, j.RateRatio); ok {
+		if found, ok := o.rate.test(j, j.RateRatio); ok {
 			return t.report(j, tally.End, found, false, operations, findings)
 		}
-		found, ok := o.share.test(j, burst, math.Sqrt(j.RateRatio))
+		found, ok := o.share.test(j, math.Sqrt(j.RateRatio))
 		if ok && math.Abs(found.after-found.before) >= j.MixShare {
 			return t.report(j, tally.End, found, true, operations, findings)
 		}
@@ -103,13 +109,13 @@ func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings 
 	return findings
 }
 
-func (o *Operation) add(j *Judge, tally Tally, burst int) {
-	o.rate.add(j, o.Next, tally.Observed, burst)
+func (o *Operation) add(j *Judge, tally Tally) {
+	o.rate.add(j, o.Next, tally.Observed)
 	var share counted
 	if tally.Observed {
 		share = counted{o.Next.Seen, tally.Requests.Weighted * o.rate.sampled}
 	}
-	o.share.add(share, j.spanFor(burst, o.Rate()))
+	o.share.add(share, j.spanFor(o.Rate()))
 }
 
 // report works out what kind of change a swing in one counter is part of, and
@@ -132,7 +138,7 @@ func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool,
 		if j.Due(&finding) > now {
 			return findings
 		}
-		if ok && t.episodes.open(openCount{Signal: signal, Operation: operation, Onset: finding.Onset.At, Before: finding.Before, After: finding.After}) {
+		if ok && t.episodes.open(j, &finding, operation) {
 			findings = append(findings, finding)
 		}
 	}
@@ -237,17 +243,20 @@ func (t *Traffic) describe(signal change.Signal, operation string, found swing, 
 // be one after that much quiet. It is for when no span at all arrives, so that no
 // bucket ends. It changes nothing.
 func (t *Traffic) Silence(j *Judge, since, quiet time.Duration) (Finding, bool) {
-	silent, burst := t.total, t.episodes.burst(j, since)
-	if silent.last(burst).Events == 0 {
+	silent := t.total
+	if silent.last(j.burst()).Events == 0 {
 		return Finding{}, false
 	}
 	silent.size = 0
 	for range min(quiet/Bucket, counterBuckets) {
 		silent.counter.add(counted{Exposure: float32(Bucket.Seconds()) * max(silent.sampled, 1e-9)}, span{counterBuckets - 1, counterBuckets - 1})
 	}
-	found, ok := silent.test(j, burst, j.RateRatio)
+	found, ok := silent.test(j, j.RateRatio)
 	found.onset = Onset{High: Bucket}
 	finding := found.finding(change.Rate, change.UnitPerSecond, since)
-	finding.Rate = found.before
+	finding.Rate, finding.Hold = found.before, t.episodes.Falls.hold(j, since)
 	return finding, ok && j.Due(&finding) <= since+quiet
 }
+
+// SilenceEnded learns from a silence that was found by Silence.
+func (t *Traffic) SilenceEnded(quiet, now time.Duration) { t.episodes.Falls.learn(quiet, now) }

@@ -29,7 +29,7 @@ type Requests struct {
 // Reset empties r, for about the given number of requests.
 func (r *Requests) Reset(size int) {
 	r.list, r.next = r.list[:0], r.next[:0]
-	r.heads = append(r.heads[:0], make([]int32, 1<<bits.Len(uint(size)))...)
+	r.heads = append(r.heads[:0], make([]int32, 2<<bits.Len(uint(size)))...)
 }
 
 // Add adds a request. Its index is the number of requests added before it.

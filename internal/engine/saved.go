@@ -54,7 +54,10 @@ type savedPool struct {
 func (s *service) save(e *Engine) savedService {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	saved := savedService{ID: savedID(s.id), Traffic: s.counts.traffic.Save(), Silence: s.counts.silence}
+	saved := savedService{ID: savedID(s.id), Traffic: s.counts.traffic.Save()}
+	if s.counts.silence != nil {
+		saved.Silence = new(*s.counts.silence)
+	}
 	name := func(value adaptive.Value) string { return s.variants.describe(value, e.settings.ExplainBy) }
 	places := make(map[*series]int, len(s.series))
 	for _, x := range s.series {

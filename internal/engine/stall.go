@@ -13,6 +13,8 @@ type silence struct {
 	Onset time.Duration `json:"onset"`
 	Rate  float64       `json:"rate"`
 	Score float64       `json:"score"`
+	// Quiet is how long it has lasted, by the wall clock.
+	Quiet time.Duration `json:"quiet"`
 }
 
 // Stalled tells the engine that no span has arrived for some wall-clock time, so
@@ -41,11 +43,12 @@ func (s *service) checkSilence(e *Engine, w *work, quiet time.Duration) {
 	defer s.mu.Unlock()
 	c := &s.counts
 	if c.silence != nil {
+		c.silence.Quiet = quiet
 		return
 	}
 	// The last seconds may only be waiting in the senders' batches.
 	if f, ok := c.traffic.Silence(&w.judge, s.heard, quiet-c.lag); ok {
-		c.silence = &silence{f.Onset.At, f.Before, f.Score}
+		c.silence = &silence{f.Onset.At, f.Before, f.Score, quiet}
 		r := e.found(w, s, c.busiest(), s.whole(), &f)
 		r.Due, r.DetectedTime = w.now, r.DetectedTime.Add(quiet)
 	}
@@ -54,6 +57,7 @@ func (s *service) checkSilence(e *Engine, w *work, quiet time.Duration) {
 func (s *service) endSilence(e *Engine, w *work, at time.Duration) {
 	was := s.counts.silence
 	s.counts.silence = nil
+	s.counts.traffic.SilenceEnded(was.Quiet, w.now)
 	e.found(w, s, nil, s.whole(), &adaptive.Finding{
 		Signal: change.Rate, Direction: change.Up, Onset: adaptive.Onset{At: at, Low: at - adaptive.Bucket, High: at},
 		After: was.Rate, Unit: change.UnitPerSecond, Score: was.Score, Recovered: true, Ends: was.Onset,

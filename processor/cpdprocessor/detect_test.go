@@ -158,10 +158,21 @@ func TestRoutineBurstsGoQuiet(t *testing.T) {
 	for at := 3 * minute; at < time.Hour; at += 4 * minute {
 		bursts = append(bursts, fault{From: at, To: at + 40*time.Second, Rate: 5})
 	}
-	changes := detect(t, alone(10, append(bursts, fault{From: 61 * minute, Silent: true, Rate: 0.02})...), 66*minute)
-	// The first burst cannot be known for routine.
-	require.LessOrEqual(t, len(changes), 3, headlines(changes))
-	assert.Equal(t, "api rate down", headlines(changes)[len(changes)-1])
+	// The first cannot be known for routine. A fall is no routine, and nor is a rise that lasts.
+	changes := detect(t, alone(10, append(bursts, fault{From: 62 * minute, To: 65 * minute, Rate: 0.1}, fault{From: 70 * minute, Rate: 5})...), 73*minute)
+	assert.Equal(t, []string{"api rate up", "api rate recovered", "api rate down", "api rate recovered", "api rate up"}, headlines(changes))
+}
+
+func TestAPeriodicJobGoesQuiet(t *testing.T) {
+	var rests []fault
+	for at := time.Duration(0); at < time.Hour; at += 6 * minute {
+		rests = append(rests, fault{From: at + minute, To: at + 6*minute, Service: "job", Silent: true})
+	}
+	system := alone(10, append(rests, fault{From: time.Hour, Service: "job", Silent: true})...)
+	system.Services = append(system.Services, synthetic.Service{Name: "job", Operations: system.Services[0].Operations})
+	changes := detect(t, system, 68*minute)
+	assert.Equal(t, append(slices.Repeat([]string{"job rate down", "job rate recovered"}, 3), "job rate down"), headlines(changes))
+	assert.Greater(t, changes[len(changes)-1].DetectedTime.Sub(synthetic.Epoch), time.Hour, "only the run that does not come")
 }
 
 func TestSuspects(t *testing.T) {
