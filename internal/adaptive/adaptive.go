@@ -75,8 +75,8 @@ type Judge struct {
 
 	crowd  float64 // what the number of series adds to Evidence
 	series int
-	// Anchor is when a change near the series under test began, or 0.
-	Anchor time.Duration
+	// Surroundings is that of the series under test.
+	Surroundings
 	// Shape is that of the series under test.
 	Shape
 	ratio histogram.Code // LatencyRatio as a distance
@@ -87,6 +87,14 @@ type Judge struct {
 	trials  []trial
 	floats  []float64
 	codes   []histogram.Code
+}
+
+// Surroundings is what has been going on in and near a series' service.
+type Surroundings struct {
+	// Rose and Fell are when the latest changes up and down began, or 0.
+	Rose, Fell time.Duration
+	// Loaded says that the service's requests have risen, and not recovered.
+	Loaded bool
 }
 
 // NewJudge returns a Judge with the given settings.

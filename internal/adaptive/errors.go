@@ -149,7 +149,7 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 	if best < bar {
 		return Finding{}, failureRate{}, false
 	}
-	onset, first := j.locate(trials, usual)
+	onset, first := j.locate(trials, usual, side)
 	hits, count := sum(trials[first:])
 	if side == fall {
 		hits = count - hits

@@ -8,20 +8,25 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
 
-// locate returns when the chance of a hit rose from p, and the index of the first trial
+// locate returns when the chance of a hit rose from p, in a change to one side, and the index of the first trial
 // after that. It takes the exact posterior of the change point, with the later chance
 // integrated out (Epifani, Ghezzi and Tamburrelli 2010).
-func (j *Judge) locate(trials []trial, p float64) (Onset, int) {
+func (j *Judge) locate(trials []trial, p float64, side side) (Onset, int) {
 	weights := j.zeros(len(trials))
 	hit, miss := math.Log(p), math.Log(1-p)
 	var hits, count float64
+	// It would not have been believed if it had not outlasted two pauses.
+	latest := trials[len(trials)-1].at
+	if j.Call == 0 {
+		latest -= 2 * j.Pause
+	}
 	likeliest := len(trials) - 1
 	for i := likeliest; i >= 0; i-- {
 		hits += trials[i].hits
 		count += trials[i].count
 		misses := max(count-hits, 0)
 		weights[i] = logFactorial(hits) + logFactorial(misses) - logFactorial(count+1) - hits*hit - misses*miss
-		if hits <= p*count {
+		if hits <= p*count || (i > 0 && trials[i].at > latest) {
 			weights[i] = math.Inf(-1)
 		}
 		if weights[i] > weights[likeliest] {
@@ -33,7 +38,13 @@ func (j *Judge) locate(trials []trial, p float64) (Onset, int) {
 	for i := range weights {
 		weights[i] /= dependence
 	}
-	anchored := j.favourAnchor(trials, weights)
+	anchor, odds := j.Rose, 100.0
+	if side == fall {
+		anchor = j.Fell
+	} else if j.Loaded {
+		odds *= odds // A slowdown under a new load is nearly always that load's doing.
+	}
+	anchored := favourAnchor(trials, weights, anchor, odds)
 
 	posterior := gibbs.NewPosterior(weights)
 	low, high := posterior.Interval(0.95)
@@ -46,7 +57,7 @@ func (j *Judge) locate(trials []trial, p float64) (Onset, int) {
 		onset.Low -= max((trials[len(trials)-1].at-trials[0].at)/4, j.Pause)
 	}
 	if first == anchored {
-		onset = Onset{At: j.Anchor, Low: min(onset.Low, j.Anchor-time.Second), High: max(onset.High, j.Anchor+time.Second)}
+		onset = Onset{At: anchor, Low: min(onset.Low, anchor-time.Second), High: max(onset.High, anchor+time.Second)}
 	}
 	return onset, first
 }
@@ -75,13 +86,13 @@ func dispersion(trials []trial) float64 {
 	return squares / (blocks - 1)
 }
 
-// favourAnchor puts most of the prior on the trial at j.Anchor, and returns its index, or
+// favourAnchor puts most of the prior on the trial at anchor, and returns its index, or
 // -1. Related changes usually begin together, and a queue that fills in fits and starts
 // gives a poor date of its own.
-func (j *Judge) favourAnchor(trials []trial, weights []float64) int {
-	const odds = 100
-	i := slices.IndexFunc(trials, func(t trial) bool { return t.at >= j.Anchor })
-	if j.Anchor == 0 || i < 0 || trials[len(trials)-1].at-j.Anchor > settling {
+func favourAnchor(trials []trial, weights []float64, anchor time.Duration, odds float64) int {
+	const reach = 2 * time.Minute
+	i := slices.IndexFunc(trials, func(t trial) bool { return t.at >= anchor })
+	if anchor == 0 || i < 0 || trials[len(trials)-1].at-anchor > reach {
 		return -1
 	}
 	weights[i] += math.Log(odds * float64(len(trials)))

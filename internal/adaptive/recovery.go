@@ -32,6 +32,9 @@ type openLatency struct {
 // one hypothesis about one series, where a change is any of many.
 const recoveryShare = 0.75
 
+// longestLull is just within the window of a busy series.
+const longestLull = (window.Seconds - 4) * time.Second
+
 // recover tests whether the series is back where it was before an open change.
 // The old baseline is known, so this does not wait for a new one to be learned.
 func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Finding, bool) {
@@ -67,7 +70,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 			if score < recoveryShare*j.bar() {
 				continue
 			}
-			onset, first := j.locate(trials, 1-since)
+			onset, first := j.locate(trials, 1-since, -open.Side)
 			if after := j.sortedCodes(samples[first:]); !open.mayBeLull(j, onset, newest(w)) && open.undoneBy(j, after, &l.noise) {
 				return l.close(j, newest(w).At, i, onset, after, score), true
 			}
@@ -96,9 +99,14 @@ func (o *openLatency) persists(w *window.Window, after uint32) bool {
 
 // mayBeLull reports whether it is too soon to say that a change ended at onset. A lull in
 // a queue looks like the end of anything less than tenfold, for a while, and the more so
-// the less sharp it is.
+// the less sharp it is. While the load that may have filled the queue is still there, it can
+// look like the end of anything.
 func (o *openLatency) mayBeLull(j *Judge, onset Onset, now *window.Second) bool {
-	return math.Abs((o.To-o.From).Nats()) < math.Ln10 && now.Start()-onset.At < min(j.Burst*2/3+2*(onset.High-onset.Low), j.Burst*3/2)
+	wait := min(j.Burst*2/3+2*(onset.High-onset.Low), longestLull)
+	if j.Loaded {
+		wait = longestLull
+	}
+	return o.Side == rise && (j.Loaded || math.Abs((o.To-o.From).Nats()) < math.Ln10) && now.Start()-onset.At < wait
 }
 
 // undoneBy reports whether sorted durations are back at the old level: most of

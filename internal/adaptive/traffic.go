@@ -68,6 +68,16 @@ type Tally struct {
 // Judged reports whether the traffic has a baseline.
 func (t *Traffic) Judged() bool { return t.total.ready() }
 
+// Loaded reports whether a rise in requests is open.
+func (t *Traffic) Loaded() bool {
+	for i := range t.episodes.Open {
+		if open := &t.episodes.Open[i]; open.Signal == change.Rate && open.After > open.Before {
+			return true
+		}
+	}
+	return false
+}
+
 // Step takes one bucket, with each operation's part of it in Next, and appends
 // what changed to findings.
 func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {

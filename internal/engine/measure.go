@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
@@ -92,7 +93,7 @@ func (x *series) prove(now time.Duration) {
 // test runs the latency and error tests of the series that got spans. They all
 // belong to s, which is locked.
 func (e *Engine) test(w *work, s *service) {
-	w.judge.Anchor = time.Duration(s.anchor.Load())
+	w.judge.Surroundings = adaptive.Surroundings{Rose: time.Duration(s.rose.Load()), Fell: time.Duration(s.fell.Load()), Loaded: s.counts.traffic.Loaded()}
 	for _, x := range w.touched {
 		x.touched = false
 		watch, variants := e.watch.Watch, &s.variants.Variants

@@ -45,12 +45,21 @@ func (e *Engine) report(w *work) {
 }
 
 // anchor tells the services around a change when it began. Of changes that come
-// together, the first to be found is the sharpest, and stands for them all.
+// together, the first to be found stands for them all, until one in a busy rate does.
 func (e *Engine) anchor(r *incident.Report) {
 	const together = 45 * time.Second
 	for _, id := range e.incidents.Graph.Near(r.Service) {
-		if s := e.table.find(id); s != nil && r.Onset-time.Duration(s.anchor.Load()) > together {
-			s.anchor.Store(int64(r.Onset))
+		s := e.table.find(id)
+		if s == nil {
+			continue
+		}
+		anchor := &s.rose
+		if r.Direction == change.Down {
+			anchor = &s.fell
+		}
+		// A count is dated better than a queue that it fills.
+		if since := r.Onset - time.Duration(anchor.Load()); since > together || (r.Signal == change.Rate && r.Due-r.Onset < together/2 && since > -together) {
+			anchor.Store(int64(r.Onset))
 		}
 	}
 }

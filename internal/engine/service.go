@@ -26,7 +26,8 @@ type service struct {
 	retired atomic.Bool  // it has expired, and is on its way out of the table
 	sweepAt atomic.Int64 // when it next needs a sweep
 	armed   atomic.Bool  // it has markers
-	anchor  atomic.Int64 // when the latest changes in it or near it began
+	// rose and fell are when the latest changes up and down began, in it or near it.
+	rose, fell atomic.Int64
 
 	mu lock
 	// requests and calls hold the named series by their keys, and overheads those

@@ -59,8 +59,8 @@ func TestAdaptive(t *testing.T) {
 		found, wrong float64
 	}{
 		{webservicesim.Slight, 3, 4.8, 0},
-		{webservicesim.Significant, 3, 5, 2},
-		{webservicesim.Failure, 10, 1.8, 0.6},
+		{webservicesim.Significant, 3, 5, 0},
+		{webservicesim.Failure, 10, 1.8, 0.1},
 		{webservicesim.Steady, 3, 0, 0},
 	} {
 		t.Run(c.scenario, func(t *testing.T) {
