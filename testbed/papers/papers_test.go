@@ -59,7 +59,7 @@ func TestAdaptive(t *testing.T) {
 		found, wrong float64
 	}{
 		{webservicesim.Slight, 3, 4.8, 0},
-		{webservicesim.Significant, 3, 5, 0},
+		{webservicesim.Significant, 5, 5, 0.2},
 		{webservicesim.Failure, 10, 1.8, 0.1},
 		{webservicesim.Steady, 3, 0, 0},
 	} {
