@@ -41,7 +41,8 @@ func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings 
 		l.nextRecovery = now.At + 1
 		l.open = slices.DeleteFunc(l.open, func(o openLatency) bool { return lapsed(o.Side, o.Onset, now.Start()) })
 		if finding, ok := l.recover(j, w, variants); ok {
-			return append(findings, finding)
+			findings = append(findings, finding)
+			l.screen.update(w)
 		}
 	}
 	found, ok := l.search(j, w, variants)

@@ -138,6 +138,7 @@ func (l *latency) close(j *Judge, at uint32, i int, onset Onset, after []histogr
 		}
 	}
 	l.base, l.open = *open.base, slices.Delete(l.open, i, len(l.open))
-	l.restart(j, at, window.Seconds)
+	// What came since is tested against it, as a new fault may have begun already.
+	l.restart(j, min(at, max(l.through, seconds(onset.High+open.To.Duration())+1)), window.Seconds)
 	return finding
 }
