@@ -93,6 +93,8 @@ type Judge struct {
 type Surroundings struct {
 	// Rose and Fell are when the latest changes up and down began, or 0.
 	Rose, Fell time.Duration
+	// LoadMoved is when the service's request rate last changed.
+	LoadMoved time.Duration
 	// Loaded says that the service's requests have risen, and not recovered.
 	Loaded bool
 }

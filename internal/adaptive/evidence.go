@@ -2,6 +2,7 @@ package adaptive
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -54,12 +55,12 @@ func xLogX(x float64) float64 {
 // hiccups, and has to outlast one.
 const (
 	rarestOverheadPause = 0.001
-	rarestPause         = 0.004
+	rarestPause         = 0.01
 	commonestPause      = 0.02
 )
 
 // lasting returns the log likelihood ratio for a change of the chance of a hit from
-// p to q over all of trials, which are in time order. It is taken against the
+// p to q at the best point in trials, which are in time order. It is taken against the
 // best account without a change, in which any stretch as long as a pause may be
 // written off as an accident of probability pause. So a burst of any size gives
 // only -ln(pause), and to be believed a change has to go on.
@@ -93,7 +94,7 @@ func (j *Judge) lasting(trials []trial, p, q, pause float64) float64 {
 			costs[i] = accident
 		}
 	}
-	return costs[0]
+	return slices.Max(costs)
 }
 
 // penalty is the BIC's price for the one parameter that a change adds (Tomczak and

@@ -41,8 +41,9 @@ func (j *Judge) locate(trials []trial, p float64, side side) (Onset, int) {
 	anchor, odds := j.Rose, 100.0
 	if side == fall {
 		anchor = j.Fell
-	} else if j.Loaded {
-		odds *= odds // A slowdown under a new load is nearly always that load's doing.
+	}
+	if (anchor - j.LoadMoved).Abs() < j.Burst/2 {
+		odds *= odds // What follows a change of load is nearly always its doing.
 	}
 	anchored := favourAnchor(trials, weights, anchor, odds)
 

@@ -119,6 +119,9 @@ func (o *openLatency) undoneBy(j *Judge, after []histogram.Code, wander *noise) 
 	level := quantile(after, o.Quantile)
 	sampling := o.base.variance * (1/n + 1/max(o.base.weight, 1)) / (1 - o.Quantile)
 	noise := math.Sqrt(sampling + wander.variance(n/blockSamples, latencyWander))
+	if j.Loaded {
+		noise = 0 // Under load, a level that is only nearly back is a lull.
+	}
 	near := j.leastChange(o.From+histogram.Code(o.Side)*histogram.FromNats(2*noise), o.Side, 0.5)
 	return !beyond(level, o.Side, near) && !beyond(level, o.Side, o.From+(o.To-o.From)*2/5)
 }

@@ -26,6 +26,7 @@ type counts struct {
 	next    int64 // the oldest open bucket, or 0 before the first span
 	started bool  // a bucket has closed
 	lag     time.Duration
+	moved   time.Duration // when the rate last changed
 
 	requests [openBuckets]adaptive.Count
 	doubts   [openBuckets]float32
@@ -156,6 +157,9 @@ func (c *counts) close(e *Engine, w *work, s *service, grace time.Duration) {
 func (c *counts) foundTraffic(e *Engine, w *work, s *service, f *adaptive.Finding) {
 	if (f.Signal == change.Rate && !e.watch.rate) || (f.Signal == change.Mix && !e.watch.mix) || c.silence != nil {
 		return
+	}
+	if f.Signal == change.Rate {
+		c.moved = f.Onset.At
 	}
 	subject, example := s.whole(), c.busiest()
 	if x := s.requests[f.Operation]; x != nil {

@@ -93,7 +93,9 @@ func (x *series) prove(now time.Duration) {
 // test runs the latency and error tests of the series that got spans. They all
 // belong to s, which is locked.
 func (e *Engine) test(w *work, s *service) {
-	w.judge.Surroundings = adaptive.Surroundings{Rose: time.Duration(s.rose.Load()), Fell: time.Duration(s.fell.Load()), Loaded: s.counts.traffic.Loaded()}
+	w.judge.Surroundings = adaptive.Surroundings{
+		Rose: time.Duration(s.rose.Load()), Fell: time.Duration(s.fell.Load()), LoadMoved: s.counts.moved, Loaded: s.counts.traffic.Loaded(),
+	}
 	for _, x := range w.touched {
 		x.touched = false
 		watch, variants := e.watch.Watch, &s.variants.Variants
