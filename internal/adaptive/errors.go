@@ -36,6 +36,8 @@ type failures struct {
 type failureRate struct {
 	Failures float64 `json:"failures"`
 	Count    float64 `json:"count"`
+	// Scatter is the sum of squares by which each second's failures missed the expected.
+	Scatter float64 `json:"scatter,omitempty"`
 }
 
 func (r failureRate) share() float64 { return r.Failures / max(r.Count, 1) }
@@ -48,6 +50,14 @@ func (r failureRate) chance(side side) float64 {
 		hits = r.Count - r.Failures
 	}
 	return upperShare(max(hits, 0), r.Count, 0.75)
+}
+
+// missed reports whether the failures that a baseline expects in some trials come often
+// enough for their absence to be evidence. Those of one burst, or of one huge trace, do not.
+func (r failureRate) missed(trials []trial, clustering, bar float64) bool {
+	_, count := sum(trials)
+	dispersion := max(r.Scatter/r.Failures, 1)
+	return r.Failures/dispersion >= fewestJudged && count*clustering*r.share()/dispersion >= bar
 }
 
 // openErrors is a change in the error rate that may yet end.
@@ -74,12 +84,14 @@ func (f *failures) learn(second *window.Second) {
 	}
 	if f.base.Count > fewestRemembered {
 		fade := max(1-passed.Seconds()/memory.Seconds(), fewestRemembered/f.base.Count)
-		f.base = failureRate{f.base.Failures * fade, f.base.Count * fade}
+		f.base = failureRate{f.base.Failures * fade, f.base.Count * fade, f.base.Scatter * fade}
 		if f.base.Failures < 1e-3 {
-			f.base.Failures = 0
+			f.base.Failures, f.base.Scatter = 0, 0
 		}
 	}
-	f.base = failureRate{f.base.Failures + failed, f.base.Count + count}
+	f.base.Failures, f.base.Count = f.base.Failures+failed, f.base.Count+count
+	excess := failed - count*f.base.share()
+	f.base.Scatter += excess * excess
 }
 
 func (f *failures) learnNoise(at uint32, failed, count float64) {
@@ -122,13 +134,15 @@ func (f *failures) failedLately(w *window.Window) bool {
 
 // search tests whether failures became more common, or successes for a fall.
 func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failureRate, bool) {
-	if side == fall && (f.base.share() < j.ErrorRate || (f.base.Failures < fewestJudged && len(f.open) == 0)) {
+	if side == fall && f.base.share() < j.ErrorRate {
 		return Finding{}, failureRate{}, false
 	}
 	trials, clustering := j.failureTrials(w, f.through, side)
-	usual, bar := f.base.chance(side), j.bar()
+	usual, bar, pauses := f.base.chance(side), j.bar(), changePauses
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
-		bar *= recoveryShare
+		bar, pauses = bar*recoveryShare, recoveryPauses
+	} else if side == fall && !f.base.missed(trials, clustering, bar) {
+		return Finding{}, failureRate{}, false
 	}
 	var best float64
 	for length := len(trials); length >= fewestTraces; length = shorter(length) {
@@ -149,12 +163,12 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 	if best < bar {
 		return Finding{}, failureRate{}, false
 	}
-	onset, first := j.locate(trials, usual, side)
+	onset, first := j.locate(trials, usual, side, pauses)
 	hits, count := sum(trials[first:])
 	if side == fall {
 		hits = count - hits
 	}
-	after := failureRate{max(hits, 0) * clustering, count * clustering}
+	after := failureRate{Failures: max(hits, 0) * clustering, Count: count * clustering}
 	onset.High += time.Second
 	finding := Finding{
 		Signal: change.Errors, Direction: side.direction(), Onset: onset,

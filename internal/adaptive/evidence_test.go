@@ -84,6 +84,7 @@ func overheads(j *Judge, slow map[time.Duration]time.Duration) (findings []Findi
 func TestTwoStallsAreAChangeAndOneIsNot(t *testing.T) {
 	const s = time.Second
 	assert.Empty(t, overheads(medium(t), map[time.Duration]time.Duration{0: 4 * s, s: 3 * s, 2 * s: 2 * s, 3 * s: s}), "all were held until the same moment")
+	assert.Empty(t, overheads(medium(t), map[time.Duration]time.Duration{0: 2 * s, 3 * s / 2: 2 * s, 3 * s: 2 * s}), "each began before the last came back")
 	assert.Empty(t, overheads(medium(t), map[time.Duration]time.Duration{0: s / 4, 2 * s: s / 4, 4 * s: s / 4}), "no stalls, and within a pause")
 	assert.Len(t, overheads(medium(t), map[time.Duration]time.Duration{0: 2 * s, 3 * s: s}), 1)
 }

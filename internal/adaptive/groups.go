@@ -70,7 +70,7 @@ func (l *latency) searchGroups(j *Judge, w *window.Window, variants *Variants) (
 	}
 	l.groups.searched = now
 
-	samples := j.gather(w, l.through)
+	samples := l.tested(j, w)
 	var totals [MaxValues]struct{ sum, count float32 }
 	for _, s := range samples {
 		deviation := float32(l.base.deviation(s.code))

@@ -3,6 +3,7 @@ package adaptive
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/window"
@@ -16,6 +17,9 @@ type latency struct {
 	// The full test, and that for a recovery, are not repeated before these seconds.
 	nextSearch, nextRecovery uint32
 	fresh                    uint32 // the second at which the baseline was last summarized
+	// eased is when the latest fall or recovery began. Spans that started earlier may end
+	// long after it, and are not tested.
+	eased time.Duration
 
 	noise noise
 	// level is the mean of the blocks, in which pauses have no part, and earlier what that
@@ -55,6 +59,15 @@ func (l *latency) test(j *Judge, w *window.Window, variants *Variants, findings 
 	return findings
 }
 
+// tested returns the samples under test.
+func (l *latency) tested(j *Judge, w *window.Window) []sample {
+	samples := j.gather(w, l.through)
+	if l.eased == 0 {
+		return samples
+	}
+	return slices.DeleteFunc(samples, func(s sample) bool { return s.start < l.eased })
+}
+
 // search looks for a shift in all the samples, and then in one group of them.
 func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift, bool) {
 	for _, side := range [...]side{rise, fall} {
@@ -64,7 +77,7 @@ func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift,
 		}
 		j.cdf.Load(&l.base.histogram)
 		null := reference{summary: &l.base.summary, noise: &l.noise, side: side, spread: 1}
-		found, ok := j.findShift(j.gather(w, l.through), null)
+		found, ok := j.findShift(l.tested(j, w), null)
 		if ok {
 			return found, true
 		}
@@ -97,7 +110,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 			return span.Timed(), beyond(span.Code, found.side, found.cut)
 		})
 	}
-	news := !l.continues(found)
+	news := !l.continues(found) && !l.warmsUp(found)
 	if news {
 		old := l.base
 		// After a large shift, the middle of it tells the two levels apart best.
@@ -118,6 +131,9 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 			l.base.histogram.Add(s.code)
 		}
 	}
+	if found.side == fall {
+		l.eased = found.onset.High
+	}
 	l.restart(j, now.At, 0)
 	return finding, news
 }
@@ -134,6 +150,13 @@ func (l *latency) continues(found shift) bool {
 		return last.Side == rise && found.onset.At-last.Onset < improvementOpenFor
 	}
 	return found.onset.At-last.Onset < settling && math.Abs((found.to-last.To).Nats()) < math.Ln10
+}
+
+// warmsUp reports whether a shift is only the end of a slow start, or of a pause that made up
+// much of a first baseline.
+func (l *latency) warmsUp(found shift) bool {
+	const slowStart = 20 // seconds with spans
+	return found.side == fall && len(l.open) == 0 && l.learned < slowStart
 }
 
 // restart begins testing afresh after the second at, against l.base.

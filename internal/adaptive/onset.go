@@ -8,17 +8,23 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
 
-// locate returns when the chance of a hit rose from p, in a change to one side, and the index of the first trial
-// after that. It takes the exact posterior of the change point, with the later chance
-// integrated out (Epifani, Ghezzi and Tamburrelli 2010).
-func (j *Judge) locate(trials []trial, p float64, side side) (Onset, int) {
+// How many pauses a change and a recovery have outlasted, at least, when they are believed.
+const (
+	changePauses   = 2
+	recoveryPauses = 1
+)
+
+// locate returns when the chance of a hit rose from p, in a change to one side that has
+// outlasted some pauses, and the index of the first trial after that. It takes the exact
+// posterior of the change point, with the later chance integrated out (Epifani, Ghezzi and
+// Tamburrelli 2010).
+func (j *Judge) locate(trials []trial, p float64, side side, pauses int) (Onset, int) {
 	weights := j.zeros(len(trials))
 	hit, miss := math.Log(p), math.Log(1-p)
 	var hits, count float64
-	// It would not have been believed if it had not outlasted two pauses.
 	latest := trials[len(trials)-1].at
 	if j.Call == 0 {
-		latest -= 2 * j.Pause
+		latest -= time.Duration(pauses) * j.Pause
 	}
 	likeliest := len(trials) - 1
 	for i := likeliest; i >= 0; i-- {

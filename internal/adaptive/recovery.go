@@ -44,7 +44,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 			continue
 		}
 		l.nextRecovery = newest(w).At + seconds(j.Pause) + 2
-		samples, since := j.gather(w, l.through), open.Since
+		samples, since := l.tested(j, w), open.Since
 		if members := j.members(samples, variants, open.Group); len(members) > 0 && newest(w).Start()-members[len(members)-1].start < j.Burst {
 			samples = members
 		} else if open.Group == 0 {
@@ -70,7 +70,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 			if score < recoveryShare*j.bar() {
 				continue
 			}
-			onset, first := j.locate(trials, 1-since, -open.Side)
+			onset, first := j.locate(trials, 1-since, -open.Side, recoveryPauses)
 			if after := j.sortedCodes(samples[first:]); !open.mayBeLull(j, onset, newest(w)) && open.undoneBy(j, after, &l.noise) {
 				return l.close(j, newest(w).At, i, onset, after, score), true
 			}
@@ -141,6 +141,7 @@ func (l *latency) close(j *Judge, at uint32, i int, onset Onset, after []histogr
 		}
 	}
 	l.base, l.open = *open.base, slices.Delete(l.open, i, len(l.open))
+	l.eased = onset.High
 	// What came since is tested against it, as a new fault may have begun already.
 	l.restart(j, min(at, max(l.through, seconds(onset.High+open.To.Duration())+1)), window.Seconds)
 	return finding

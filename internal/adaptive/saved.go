@@ -165,7 +165,7 @@ func (o *Operation) Restore(saved *SavedOperation) error {
 func (s side) valid() bool   { return s == rise || s == fall }
 func (n *noise) valid() bool { return n.Blocks >= 0 && n.Blocks <= noiseMemory }
 func (r failureRate) valid() bool {
-	return r.Failures >= 0 && r.Failures <= r.Count*1.001 && r.Count < 1e15
+	return r.Failures >= 0 && r.Failures <= r.Count*1.001 && r.Count < 1e15 && r.Scatter >= 0
 }
 
 func isShare(p float64) bool { return p > 0 && p < 1 }

@@ -95,10 +95,18 @@ func (j *Judge) asTrials(samples []sample, side side, cut histogram.Code) []tria
 			hit = 1
 		}
 		t.at, t.hits, t.count, t.reach = s.start, float64(hit), 1, j.Pause
-		// A stall holds every call until it is over. So it was over when the first came
-		// back, and a call that stalls after that is a second accident.
-		if s.code >= stall {
-			t.reach = s.code.Duration()
+	}
+	// A stall holds every call until it is over. So a call that stalls after all earlier ones
+	// came back is a second accident.
+	next, until := time.Duration(math.MaxInt64), time.Duration(0) // the next stalled call, and the end of its stall
+	for i := len(samples) - 1; i >= 0 && stall < histogram.MaxCode; i-- {
+		if s := &samples[i]; s.code >= stall {
+			back := s.start + s.code.Duration()
+			if next > back {
+				until = 0
+			}
+			next, until = s.start, max(until, back)
+			j.trials[i].reach = max(min(until-s.start, j.Pause), s.code.Duration())
 		}
 	}
 	return j.trials
@@ -200,7 +208,7 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	}
 	sortByStart(samples)
 	trials := j.asTrials(samples, null.side, best.cut)
-	onset, first := j.locate(trials, best.usual, null.side)
+	onset, first := j.locate(trials, best.usual, null.side, changePauses)
 	best.onset, best.share, best.after = onset, observedShare(sum(trials[first:])), j.sortedCodes(samples[first:])
 	// What is over already is not worth an alarm.
 	after := trials[first:]
@@ -210,7 +218,7 @@ func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
 	}
 	// A fault that builds up began before it reached the cut that made it certain.
 	if near := j.leastChange(null.median+null.offset, null.side, 0.5); len(after) > 4*blockSamples && best.share > 0.5 && beyond(best.cut, null.side, near) {
-		if earlier, _ := j.locate(j.asTrials(samples, null.side, near), null.usual(j, near, 0), null.side); earlier.High < onset.Low {
+		if earlier, _ := j.locate(j.asTrials(samples, null.side, near), null.usual(j, near, 0), null.side, changePauses); earlier.High < onset.Low {
 			best.onset = Onset{At: earlier.At, Low: earlier.Low, High: onset.High}
 		}
 	}

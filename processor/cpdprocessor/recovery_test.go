@@ -1,0 +1,49 @@
+package cpdprocessor
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/synthetic"
+)
+
+// eachSeed checks what is found in six minutes of one operation, on several seeds.
+func eachSeed(t *testing.T, rate float64, faults []fault, check func([]change.Change)) {
+	for seed := range uint64(8) {
+		system := alone(rate, faults...)
+		system.Seed, system.Noise.PauseEvery = seed+1, 0
+		check(detect(t, system, 6*minute))
+	}
+}
+
+func TestATotalOutageRecoversOnce(t *testing.T) {
+	const to = 4*minute + 2*time.Second
+	eachSeed(t, 10, []fault{{From: 2 * minute, To: to, ErrorRate: 1}}, func(changes []change.Change) {
+		require.Equal(t, []string{"api GET / errors up", "api GET / errors recovered"}, headlines(changes))
+		assert.WithinDuration(t, synthetic.Epoch.Add(to), changes[1].Time, 2*time.Second)
+		assert.Less(t, changes[1].After, 0.1)
+	})
+}
+
+func TestOneBurstOfErrorsIsNoLevelToFallFrom(t *testing.T) {
+	eachSeed(t, 50, []fault{{From: 10 * time.Second, To: 14 * time.Second, ErrorRate: 1}}, func(changes []change.Change) {
+		assert.Empty(t, headlines(changes))
+	})
+}
+
+func TestASlowStartIsNoChange(t *testing.T) {
+	faults := []fault{{To: 12 * time.Second, Latency: 10}, {From: 4 * minute, Latency: 4}}
+	eachSeed(t, 10, faults, func(changes []change.Change) {
+		assert.Equal(t, []string{"api GET / latency up"}, headlines(changes))
+	})
+}
+
+func TestStragglersDoNotReopenAChange(t *testing.T) {
+	eachSeed(t, 10, []fault{{From: 2 * minute, To: 4 * minute, Latency: 700}}, func(changes []change.Change) {
+		assert.Equal(t, []string{"api GET / latency up", "api GET / latency recovered"}, headlines(changes))
+	})
+}
