@@ -110,7 +110,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 			return span.Timed(), beyond(span.Code, found.side, found.cut)
 		})
 	}
-	news := !l.continues(found) && !l.warmsUp(found)
+	news := !l.continues(found) && !l.warmsUp(j, found)
 	if news {
 		old := l.base
 		// After a large shift, the middle of it tells the two levels apart best.
@@ -127,7 +127,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 
 	l.base = baseline{summary: summary{inherited: l.base.weight}}
 	for _, s := range j.gather(w, l.through) {
-		if s.start >= found.onset.At {
+		if s.start >= found.onset.At && s.end() >= found.onset.At+found.wait {
 			l.base.histogram.Add(s.code)
 		}
 	}
@@ -152,11 +152,18 @@ func (l *latency) continues(found shift) bool {
 	return found.onset.At-last.Onset < settling && math.Abs((found.to-last.To).Nats()) < math.Ln10
 }
 
-// warmsUp reports whether a shift is only the end of a slow start, or of a pause that made up
-// much of a first baseline.
-func (l *latency) warmsUp(found shift) bool {
+// warmsUp reports whether a shift only puts a first baseline right: it is the end of a slow
+// start or an early pause, or of the first long requests, which were there all along.
+func (l *latency) warmsUp(j *Judge, found shift) bool {
 	const slowStart = 20 // seconds with spans
-	return found.side == fall && len(l.open) == 0 && l.learned < slowStart
+	if len(l.open) > 0 || !l.young() {
+		return false
+	}
+	if found.side == fall {
+		return l.learned < slowStart
+	}
+	first := l.through - uint32(l.learned)
+	return j.hangs(found.to) && seconds(found.onset.At) < first+slowStart/2
 }
 
 // restart begins testing afresh after the second at, against l.base.

@@ -64,9 +64,12 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 			}
 			continue
 		}
+		if open.stillHangs(j, samples, since) {
+			continue
+		}
 		trials := j.asTrials(samples, -open.Side, open.Cut)
 		for length := len(trials); length >= fewestTraces; length = shorter(length) {
-			score := j.lasting(trials[len(trials)-length:], 1-since, min(1-open.Usual, 0.99), commonestPause)
+			score := open.ended(j, trials[len(trials)-length:], since)
 			if score < recoveryShare*j.bar() {
 				continue
 			}
@@ -78,6 +81,11 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 		}
 	}
 	return Finding{}, false
+}
+
+// ended returns the evidence that the share of spans beyond the cut went back from since.
+func (o *openLatency) ended(j *Judge, trials []trial, since float64) float64 {
+	return j.lasting(trials, 1-since, min(1-o.Usual, 0.99), commonestPause)
 }
 
 // persists is a quick look at the latest seconds, in the manner of a screen. It reports

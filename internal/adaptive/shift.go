@@ -31,6 +31,8 @@ type sample struct {
 	variant uint8
 }
 
+func (s *sample) end() time.Duration { return s.start + s.code.Duration() }
+
 func (j *Judge) start(end time.Duration, code histogram.Code) time.Duration {
 	if j.Relative {
 		return end
@@ -101,11 +103,10 @@ func (j *Judge) asTrials(samples []sample, side side, cut histogram.Code) []tria
 	next, until := time.Duration(math.MaxInt64), time.Duration(0) // the next stalled call, and the end of its stall
 	for i := len(samples) - 1; i >= 0 && stall < histogram.MaxCode; i-- {
 		if s := &samples[i]; s.code >= stall {
-			back := s.start + s.code.Duration()
-			if next > back {
+			if next > s.end() {
 				until = 0
 			}
-			next, until = s.start, max(until, back)
+			next, until = s.start, max(until, s.end())
 			j.trials[i].reach = max(min(until-s.start, j.Pause), s.code.Duration())
 		}
 	}
@@ -172,10 +173,12 @@ type shift struct {
 	// after holds the durations since the onset, sorted, in Judge's scratch space.
 	after []histogram.Code
 	group Value
+	// wait is how long after the onset the shift began to show, if requests hang.
+	wait time.Duration
 }
 
-// findShift tests whether the latest samples moved to one side. It reorders them.
-func (j *Judge) findShift(samples []sample, null reference) (shift, bool) {
+// shiftByStart tests whether the samples that started last moved to one side. It reorders them.
+func (j *Judge) shiftByStart(samples []sample, null reference) (shift, bool) {
 	var buffer [4]candidate
 	candidates, promise := j.propose(samples, &null, buffer[:0])
 	best := shift{side: null.side, promise: promise}

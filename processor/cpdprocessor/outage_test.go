@@ -47,3 +47,21 @@ func TestStragglersDoNotReopenAChange(t *testing.T) {
 		assert.Equal(t, []string{"api GET / latency up", "api GET / latency recovered"}, headlines(changes))
 	})
 }
+
+func TestSomeRequestsHangUntilATimeout(t *testing.T) {
+	const from, to, timeout = 2 * minute, 4 * minute, 30 * time.Second
+	for _, share := range []float64{0.1, 0.3} {
+		eachSeed(t, 10, []fault{{From: from, To: to, Latency: 1000, Share: share}}, func(changes []change.Change) {
+			require.Equal(t, []string{"api GET / latency up", "api GET / latency recovered"}, headlines(changes))
+			assert.WithinDuration(t, synthetic.Epoch.Add(from), changes[0].Time, 10*time.Second)
+			assert.Less(t, changes[0].DetectedTime.Sub(synthetic.Epoch), from+timeout+minute)
+			assert.Greater(t, changes[1].DetectedTime.Sub(synthetic.Epoch), to)
+		})
+	}
+}
+
+func TestLongPollsAndABlipOfTimeoutsAreNoChange(t *testing.T) {
+	for _, f := range []fault{{Latency: 1000, Share: 0.3}, {From: 2 * minute, To: 2*minute + 4*time.Second, Latency: 1000}} {
+		eachSeed(t, 10, []fault{f}, func(changes []change.Change) { assert.Empty(t, headlines(changes)) })
+	}
+}
