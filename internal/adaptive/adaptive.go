@@ -150,6 +150,8 @@ type Finding struct {
 	Rate float64
 	// Hold is how long it has to last to be more than routine.
 	Hold time.Duration
+	// Wait is how long the requests that it touches hang, or hung, if they do.
+	Wait time.Duration
 
 	// Operation is set when a change in a service's traffic is confined to it.
 	Operation string

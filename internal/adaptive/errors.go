@@ -23,9 +23,11 @@ type failures struct {
 	cursor
 	tested     uint32 // the newest second at the last test
 	lastFailed uint32 // the newest second with a failure
-	base       failureRate
-	noise      noise
-	block      struct {
+	// eased is when the latest recovery began. Failures that started earlier are not tested.
+	eased time.Duration
+	base  failureRate
+	noise noise
+	block struct {
 		start uint32
 		failureRate
 	}
@@ -66,6 +68,14 @@ type openErrors struct {
 	Side   side          `json:"side"`
 	Before failureRate   `json:"before"`
 	After  float64       `json:"after"`
+
+	wait time.Duration
+}
+
+// undoneBy reports whether a share of failures is most of the way back to that before.
+func (o *openErrors) undoneBy(share float64) bool {
+	old := o.Before.share()
+	return (share-old)/(o.After-old) < 0.25
 }
 
 // learn moves one second from the test into the baseline.
@@ -124,7 +134,39 @@ func (f *failures) test(j *Judge, w *window.Window, variants *Variants, findings
 			return f.accept(j, w, variants, side, finding, after, findings)
 		}
 	}
+	if finding, ok := f.woreOff(j, w); ok {
+		findings = append(findings, finding)
+	}
 	return findings
+}
+
+// woreOff ends a change whose end was too faint to be found, once both the baseline and the
+// seconds under test are back at the old level.
+func (f *failures) woreOff(j *Judge, w *window.Window) (Finding, bool) {
+	i := slices.IndexFunc(f.open, func(o openErrors) bool { return o.undoneBy(f.base.share()) })
+	if i < 0 {
+		return Finding{}, false
+	}
+	trials, _ := f.trials(j, w, rise)
+	hits, count := sum(trials)
+	if len(trials) < fewestJudged || !f.open[i].undoneBy(hits/count) {
+		return Finding{}, false
+	}
+	open := &f.open[i]
+	at := max(min(trials[0].at, time.Duration(f.lastFailed+1)*time.Second), open.Onset)
+	return f.close(i, Finding{
+		Signal: change.Errors, Direction: (-open.Side).direction(), Onset: Onset{At: at, Low: max(at-memory, open.Onset), High: trials[0].at},
+		Before: open.After, After: hits / count, Unit: change.UnitShare,
+	}), true
+}
+
+// close ends the i-th open change and those after it, restores the baseline from before it,
+// and turns finding into its recovery.
+func (f *failures) close(i int, finding Finding) Finding {
+	open := f.open[i]
+	f.base, f.learned, f.open, f.eased = open.Before, window.Seconds, f.open[:i], finding.Onset.High
+	finding.Recovered, finding.Ends, finding.Wait = true, open.Onset, open.wait
+	return finding
 }
 
 // failedLately reports whether one of the last few seconds with spans had a failure.
@@ -137,7 +179,7 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 	if side == fall && f.base.share() < j.ErrorRate {
 		return Finding{}, failureRate{}, false
 	}
-	trials, clustering := j.failureTrials(w, f.through, side)
+	trials, clustering := f.trials(j, w, side)
 	usual, bar, pauses := f.base.chance(side), j.bar(), changePauses
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
 		bar, pauses = bar*recoveryShare, recoveryPauses
@@ -182,16 +224,19 @@ func (j *Judge) errorRatesDiffer(a, b float64) bool {
 	return high-low >= j.ErrorRate && high*(1-low) >= leastErrorOdds*low*(1-high)
 }
 
-// failureTrials returns a trial for each second under test. Failures that come in
+// trials returns a trial for each second under test. Failures that come in
 // runs within a trace are worth less, so all counts are divided by clustering,
 // the mean length of a run.
-func (j *Judge) failureTrials(w *window.Window, after uint32, side side) (trials []trial, clustering float64) {
+func (f *failures) trials(j *Judge, w *window.Window, side side) (trials []trial, clustering float64) {
 	trials = j.trials[:0]
 	var failed, traces float64
-	for i := w.After(after); i < w.Len(); i++ {
+	for i := w.After(f.through); i < w.Len(); i++ {
 		second := w.At(i)
 		t := trial{at: second.Start(), hits: float64(second.Failures), count: float64(second.Count), reach: j.Pause}
 		failed, traces = failed+t.hits, traces+t.hits-float64(second.Repeats)
+		if f.eased > 0 {
+			t.hits -= j.stragglers(second, f.eased)
+		}
 		if side == fall {
 			t.hits = t.count - t.hits
 		}
@@ -212,19 +257,32 @@ func (f *failures) accept(j *Judge, w *window.Window, variants *Variants, side s
 	now, before := newest(w), f.base
 	f.cursor, f.base, f.block.failureRate = cursor{through: now.At}, after, failureRate{}
 	for i, open := range f.open {
-		old := open.Before.share()
-		if open.Side != side && (after.share()-old)/(open.After-old) < 0.25 {
-			f.base, f.learned, f.open = open.Before, window.Seconds, f.open[:i]
-			finding.Recovered, finding.Ends = true, open.Onset
-			return append(findings, finding)
+		if open.Side != side && open.undoneBy(after.share()) {
+			return append(findings, f.close(i, finding))
 		}
 	}
-	if n := len(f.open); n > 0 && f.open[n-1].Side == rise && now.Start()-f.open[n-1].Onset < settling && finding.After < 10*f.open[n-1].After {
+	if f.continues(side, finding.After, now.Start()) {
 		return findings
 	}
-	f.open = push(f.open, openErrors{Onset: finding.Onset.At, Side: side, Before: before, After: finding.After})
 	if side == rise {
 		finding.Explanation = j.explain(w, variants, finding.Onset.At, func(span window.Span) (counts, hit bool) { return true, span.Failed })
+		// Failures are counted as they end, and a timeout began long before.
+		finding.Wait = j.wait(j.timeToFail(w, finding.Onset.At), 0)
+		finding.Onset.At, finding.Onset.Low = finding.Onset.At-finding.Wait, finding.Onset.Low-finding.Wait
 	}
+	f.open = push(f.open, openErrors{Onset: finding.Onset.At, Side: side, Before: before, After: finding.After, wait: finding.Wait})
 	return append(findings, finding)
+}
+
+// continues reports whether a move to a share of failures is only the latest rise still
+// settling, or easing without ending.
+func (f *failures) continues(side side, share float64, now time.Duration) bool {
+	if len(f.open) == 0 || f.open[len(f.open)-1].Side == fall {
+		return false
+	}
+	last := &f.open[len(f.open)-1]
+	if side == fall {
+		return now-last.Onset < improvementOpenFor
+	}
+	return now-last.Onset < settling+last.wait && share < 10*last.After
 }

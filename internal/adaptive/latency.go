@@ -103,7 +103,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 	finding := Finding{
 		Signal: change.Latency, Direction: found.side.direction(), Onset: found.onset,
 		Before: found.from.Millis(), After: found.to.Millis(), Unit: change.UnitMillis, Measure: found.measure.name,
-		Score: found.score, Cut: found.cut, Explanation: found.group, Rate: rateOf(w),
+		Score: found.score, Cut: found.cut, Explanation: found.group, Rate: rateOf(w), Wait: j.wait(found.from, found.to),
 	}
 	if found.group == 0 {
 		finding.Explanation = j.explain(w, variants, found.onset.At, func(span window.Span) (counts, hit bool) {

@@ -141,7 +141,7 @@ func (l *latency) close(j *Judge, at uint32, i int, onset Onset, after []histogr
 	finding := Finding{
 		Signal: change.Latency, Direction: (-open.Side).direction(), Onset: onset,
 		Before: open.To.Millis(), After: quantile(after, open.Quantile).Millis(), Unit: change.UnitMillis,
-		Score: score, Recovered: true, Ends: open.Onset,
+		Score: score, Recovered: true, Ends: open.Onset, Wait: j.wait(open.From, open.To),
 	}
 	for _, m := range measures {
 		if m.quantile == open.Quantile {

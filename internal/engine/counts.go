@@ -27,6 +27,7 @@ type counts struct {
 	started bool  // a bucket has closed
 	lag     time.Duration
 	moved   time.Duration // when the rate last changed
+	backlog adaptive.Backlog
 
 	requests [openBuckets]adaptive.Count
 	doubts   [openBuckets]float32
@@ -142,7 +143,7 @@ func (c *counts) close(e *Engine, w *work, s *service, grace time.Duration) {
 		}
 		// A service that only makes calls has no traffic of its own to watch.
 		if (e.watch.rate || e.watch.mix) && (len(s.requests) > 0 || s.folded[0] != nil) {
-			tally := adaptive.Tally{End: end, Requests: c.requests[place], Doubts: c.doubts[place], Observed: observed}
+			tally := adaptive.Tally{End: end, Requests: c.requests[place], Doubts: c.doubts[place], Observed: observed && !c.backlog.Distorts(&w.judge, end)}
 			w.findings = c.traffic.Step(&w.judge, tally, c.operations, w.findings[:0])
 			for i := range w.findings {
 				c.foundTraffic(e, w, s, &w.findings[i])

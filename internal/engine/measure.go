@@ -108,6 +108,9 @@ func (e *Engine) test(w *work, s *service) {
 		}
 		w.findings = x.Test(&w.judge, watch, variants, w.findings[:0])
 		for i := range w.findings {
+			if w.findings[i].Wait > 0 && x.counts != nil {
+				s.counts.backlog = w.findings[i].Backlog(&w.judge, &x.counts.Operation)
+			}
 			if !x.thin || !s.poolOf(x).covers(x, &w.findings[i]) {
 				e.found(w, s, x, x.subject, &w.findings[i])
 			}

@@ -65,3 +65,27 @@ func TestLongPollsAndABlipOfTimeoutsAreNoChange(t *testing.T) {
 		eachSeed(t, 10, []fault{f}, func(changes []change.Change) { assert.Empty(t, headlines(changes)) })
 	}
 }
+
+func TestFailingTimeoutsAreDatedByTheirStart(t *testing.T) {
+	const from = 2 * minute
+	for _, share := range []float64{0.2, 1} {
+		eachSeed(t, 10, []fault{{From: from, To: 4 * minute, ErrorRate: 1, Latency: 500, Share: share}}, func(changes []change.Change) {
+			require.Equal(t, []string{"api GET / errors up", "api GET / errors recovered"}, headlines(changes))
+			assert.WithinDuration(t, synthetic.Epoch.Add(from), changes[0].Time, 5*time.Second)
+		})
+	}
+}
+
+func TestABriefRiseInErrorsRecovers(t *testing.T) {
+	eachSeed(t, 10, []fault{{From: 2 * minute, To: 2*minute + 20*time.Second, ErrorRate: 0.12}}, func(changes []change.Change) {
+		assert.Equal(t, []string{"api GET / errors up", "api GET / errors recovered"}, headlines(changes))
+	})
+}
+
+func TestHangingRequestsAreNoChangeOfRate(t *testing.T) {
+	changes := detect(t, alone(60, fault{From: 5 * minute, To: 9 * minute, Latency: 1000}), 14*minute)
+	assert.Equal(t, []string{"api GET / latency up", "api GET / latency recovered"}, headlines(changes))
+
+	changes = detect(t, alone(60, fault{From: 5 * minute, Latency: 1000, Rate: 0.3}), 14*minute)
+	assert.Equal(t, []string{"api GET / latency up", "api rate down"}, headlines(changes), "unless it lasts")
+}
