@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
+	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
@@ -99,14 +101,15 @@ func (e *Engine) test(w *work, s *service) {
 	for _, x := range w.touched {
 		x.touched = false
 		watch, variants := e.watch.Watch, &s.variants.Variants
-		switch {
-		case x.subject.Caller.Name != "":
+		if x.subject.Caller.Name != "" {
 			watch.Errors, variants = false, nil
-		case x.calls && x.isJoined(w.now):
-			// The callee's own series and the overhead say the same, more exactly.
-			watch.Latency = false
 		}
 		w.findings = x.Test(&w.judge, watch, variants, w.findings[:0])
+		if len(w.findings) > 0 && x.calls && x.isJoined(w.now) {
+			// The callee's own series and the overhead say the same, more exactly. It is tested
+			// all the same, or a fault would become the baseline that suspects are judged by.
+			w.findings = slices.DeleteFunc(w.findings, func(f adaptive.Finding) bool { return f.Signal == change.Latency && !f.Recovered })
+		}
 		for i := range w.findings {
 			if w.findings[i].Wait > 0 && x.counts != nil {
 				s.counts.backlog = w.findings[i].Backlog(&w.judge, &x.counts.Operation)

@@ -200,6 +200,22 @@ func TestSuspects(t *testing.T) {
 	}
 }
 
+func TestAnEarlierFaultDoesNotShiftTheBlame(t *testing.T) {
+	first := fault{From: 3 * minute, To: 5*minute + 30*time.Second, Service: "cart", Latency: 20}
+	for seed := range uint64(4) {
+		for _, second := range []fault{{Latency: 2}, {Calls: 4}} {
+			second.From, second.Service = 8*minute, "cart"
+			changes := detect(t, synthetic.Shop(seed+1, first, second), 10*minute)
+			require.NotEmpty(t, changes)
+			last := changes[len(changes)-1]
+			assert.Greater(t, last.DetectedTime.Sub(synthetic.Epoch), second.From)
+			assert.Equal(t, "cart", last.Suspect)
+		}
+		outage := fault{From: first.To + 45*time.Second, Service: "cart", ErrorRate: 1}
+		assert.NotContains(t, headlines(detect(t, synthetic.Shop(seed+1, first, outage), 9*minute)), "web calling GetCart latency down")
+	}
+}
+
 func TestUnrelatedFaultsAreSeparateIncidents(t *testing.T) {
 	changes := detect(t, synthetic.Shop(1, slowQuery(3*minute, 0), fault{From: 3 * minute, Service: "web", Operation: "GET /", Latency: 4}), 4*minute)
 	require.Len(t, changes, 2)
