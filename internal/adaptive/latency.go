@@ -167,7 +167,7 @@ func (l *latency) warmsUp(j *Judge, found shift) bool {
 }
 
 // restart begins testing afresh after the second at, against l.base.
-func (l *latency) restart(j *Judge, at uint32, learned int) {
+func (l *latency) restart(j *Judge, at uint32, learned int32) {
 	l.cursor = cursor{through: at, learned: learned}
 	l.block.sum, l.block.count = 0, 0
 	l.groups, l.ready = groups{}, false

@@ -88,11 +88,11 @@ func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(s
 	}
 	l.base, l.noise = base, saved.LatencyNoise
 	if base.weight >= fewestJudged || len(l.open) > 0 {
-		l.learned = min(int(base.weight), window.Seconds)
+		l.learned = int32(min(base.weight, window.Seconds))
 		l.refresh(j, now)
 	}
 	s.errors = failures{base: saved.Errors, noise: saved.ErrorsNoise, open: saved.ErrorsOpen}
-	s.errors.cursor = cursor{through: now, learned: int(min(saved.Errors.Count, window.Seconds))}
+	s.errors.cursor = cursor{through: now, learned: int32(min(saved.Errors.Count, window.Seconds))}
 	// The values that are seen first after a restart are not new.
 	l.through, l.groups.since = now, now+seconds(3*time.Minute)
 	return nil

@@ -122,7 +122,7 @@ func (s *Series) Sparse(over time.Duration) bool {
 // those under test.
 type cursor struct {
 	through uint32 // the last second that is not under test
-	learned int    // seconds in the baseline, counted up to window.Seconds
+	learned int32  // seconds in the baseline, counted up to window.Seconds
 }
 
 // advance moves past second, and reports false if it was passed already.
@@ -146,7 +146,7 @@ func (c *cursor) due(w *window.Window, calm bool) func(yield func(*window.Second
 		for i := w.After(c.through); i < w.Len(); i++ {
 			tested := w.Len() - i
 			settled := calm && tested > fewestTraces && newest(w).Start()-w.At(i).Start() > old
-			if (!settled && tested <= max(c.learned, fewestTested)) || !yield(w.At(i)) {
+			if (!settled && tested <= max(int(c.learned), fewestTested)) || !yield(w.At(i)) {
 				return
 			}
 		}
