@@ -21,7 +21,7 @@ const Name = "adaptive"
 
 // Settings says how much it takes for a change to be reported.
 type Settings struct {
-	// Evidence is the least log Bayes factor, among 50 series.
+	// Evidence is the least log Bayes factor, among 30 series.
 	Evidence float64
 	// Pause is the longest slowdown that counts as a single accident.
 	Pause time.Duration
@@ -47,8 +47,8 @@ type Settings struct {
 
 // Preset returns the settings for a sensitivity of "low", "medium" or "high".
 //
-// Medium's evidence comes from a budget for false alarms: 50 series offer about e¹²
-// separate chances a day, so that is near one a day before the floors on size have
+// Medium's evidence comes from a budget for false alarms: 30 series offer somewhat under
+// e¹² separate chances a day, so that is under one a day before the floors on size have
 // their say.
 func Preset(sensitivity string) (Settings, bool) {
 	settings, ok := map[string]Settings{
@@ -107,7 +107,7 @@ func NewJudge(settings Settings) Judge {
 // SetSeries tells the Judge how many series are being watched. The budget for false
 // alarms is the operator's, so the more series share it, the more evidence each needs.
 func (j *Judge) SetSeries(series int) {
-	const typical, fewest = 50, 10
+	const typical, fewest = 30, 10
 	if series != j.series {
 		j.series, j.crowd = series, math.Log(float64(max(series, fewest))/typical)
 	}
