@@ -95,8 +95,9 @@ type Surroundings struct {
 	Rose, Fell time.Duration
 	// LoadMoved is when the service's request rate last changed.
 	LoadMoved time.Duration
-	// Loaded says that the service's requests have risen, and not recovered.
-	Loaded bool
+	// Loaded says that the service's requests have risen, and not recovered, and Unloading
+	// that their recovery is about to be found.
+	Loaded, Unloading bool
 }
 
 // NewJudge returns a Judge with the given settings.

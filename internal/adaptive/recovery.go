@@ -108,8 +108,11 @@ func (o *openLatency) persists(w *window.Window, after uint32) bool {
 // mayBeLull reports whether it is too soon to say that a change ended at onset. A lull in
 // a queue looks like the end of anything less than tenfold, for a while, and the more so
 // the less sharp it is. While the load that may have filled the queue is still there, it can
-// look like the end of anything.
+// look like the end of anything, and if that load is ending, its end will give a better date.
 func (o *openLatency) mayBeLull(j *Judge, onset Onset, now *window.Second) bool {
+	if o.Side == rise && j.Unloading {
+		return true
+	}
 	wait := min(j.Burst*2/3+2*(onset.High-onset.Low), longestLull)
 	if j.Loaded {
 		wait = longestLull

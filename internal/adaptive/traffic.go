@@ -68,14 +68,16 @@ type Tally struct {
 // Judged reports whether the traffic has a baseline.
 func (t *Traffic) Judged() bool { return t.total.ready() }
 
-// Loaded reports whether a rise in requests is open.
-func (t *Traffic) Loaded() bool {
+// Load reports whether a rise in requests is open, and whether it seems to have ended too
+// lately for that to be certain.
+func (t *Traffic) Load(j *Judge) (loaded, unloading bool) {
 	for i := range t.episodes.Open {
 		if open := &t.episodes.Open[i]; open.Signal == change.Rate && open.After > open.Before {
-			return true
+			backFor := func(buckets int) bool { return open.undoneBy(t.total.last(buckets).ratio()) }
+			return true, open.Operation == "" && backFor(j.burst()/2) && !backFor(2*j.burst())
 		}
 	}
-	return false
+	return false, false
 }
 
 // Step takes one bucket, with each operation's part of it in Next, and appends

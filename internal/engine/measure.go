@@ -95,8 +95,9 @@ func (x *series) prove(now time.Duration) {
 // test runs the latency and error tests of the series that got spans. They all
 // belong to s, which is locked.
 func (e *Engine) test(w *work, s *service) {
+	loaded, unloading := s.counts.traffic.Load(&w.judge)
 	w.judge.Surroundings = adaptive.Surroundings{
-		Rose: time.Duration(s.rose.Load()), Fell: time.Duration(s.fell.Load()), LoadMoved: s.counts.moved, Loaded: s.counts.traffic.Loaded(),
+		Rose: time.Duration(s.rose.Load()), Fell: time.Duration(s.fell.Load()), LoadMoved: s.counts.moved, Loaded: loaded, Unloading: unloading,
 	}
 	for _, x := range w.touched {
 		x.touched = false
