@@ -44,6 +44,27 @@ type Kind string
 const (
 	Request Kind = "request" // server, consumer, root and unspecified spans
 	Call    Kind = "call"    // client and producer spans
+	Wait    Kind = "wait"    // the time in a queue, from Caller to Service
+)
+
+// Party is what a suspect is.
+type Party string
+
+// The parties. All but the first are dependencies, which send no spans.
+const (
+	Traced   Party = "service"
+	Database Party = "database" // caches too
+	Queue    Party = "queue"
+	External Party = "external"
+)
+
+// Shape is how a change came about.
+type Shape string
+
+// The shapes.
+const (
+	Step  Shape = "step"
+	Drift Shape = "drift"
 )
 
 // Service identifies a service in one deployment. It is comparable.
@@ -64,6 +85,8 @@ type Subject struct {
 	Caller Service
 	// Dimensions holds the user's extra dimensions as "key=value,key=value".
 	Dimensions string
+	// Peer is, for a call, what is called.
+	Peer string
 }
 
 // SpanRef points to a span that passed through the processor.
@@ -84,6 +107,7 @@ type Change struct {
 	Subject
 	Signal    Signal
 	Direction Direction
+	Shape     Shape
 
 	// Time is when the change began. TimeLow and TimeHigh bound its 95%
 	// interval, and are zero when the detector has none.
@@ -104,6 +128,9 @@ type Change struct {
 	Score float64
 	// Evidence is Jeffreys' word for Score, when that is a log Bayes factor.
 	Evidence string
+	// Divergence is, for latency, the Bhattacharyya distance between the histograms before
+	// and after.
+	Divergence float64
 
 	// Recovered says that the subject returned to its level before the change
 	// whose ID is Ends.
@@ -112,6 +139,11 @@ type Change struct {
 
 	IncidentID  string
 	Suspect     string
+	SuspectKind Party
+	// SuspectShare is the suspect's share of the added time or failures.
+	SuspectShare float64
+	// Cause says where in the suspect it arises.
+	Cause       string
 	Explanation string
 	Summary     string
 	// Advice is the re-allocation advised after a rate or mix change.

@@ -37,6 +37,12 @@ const (
 	KeyAdvice       = "cpd.advice"
 	KeyCollector    = "cpd.collector"
 	KeySummary      = "cpd.summary"
+	KeyPeer         = "cpd.peer"
+	KeyShape        = "cpd.shape"
+	KeyDivergence   = "cpd.divergence"
+	KeySuspectKind  = "cpd.suspect_kind"
+	KeySuspectShare = "cpd.suspect_share"
+	KeyCause        = "cpd.cause"
 )
 
 // Visitor is shown each field of a change's flat form. It may read the field

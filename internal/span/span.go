@@ -1,0 +1,91 @@
+// Package span holds plain spans: what the read stage hands to the stages after it, free of
+// Collector types and of the semantic conventions.
+package span
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/intern"
+)
+
+// Role is the part that a span plays in its process.
+type Role uint8
+
+// The roles. The first three are requests, and the next two calls.
+const (
+	Server Role = iota
+	// Consumer is also for the root of a trace whose kind is internal.
+	Consumer
+	Unspecified
+	Client
+	Producer
+	// Internal is a step within a request.
+	Internal
+)
+
+// Serves reports whether the role is that of a request.
+func (r Role) Serves() bool { return r <= Unspecified }
+
+// Calls reports whether the role is that of a call.
+func (r Role) Calls() bool { return r == Client || r == Producer }
+
+// Outcome is how a span ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Succeeded Outcome = iota
+	Failed
+	// Declined is a call that got an answer such as 404. It has failed only if the request
+	// that made it fails too.
+	Declined
+)
+
+// Span is what the stages need to know of a span.
+type Span struct {
+	Site *Site
+	// Traits is nil for a step, or if the span has none.
+	Traits *Traits
+	// Reason says how it failed or was declined, such as "HTTP 503" or an exception's type. It
+	// is short, and shares no memory with the batch.
+	Reason string
+	// End is in Unix nanoseconds, and positive. Duration is 0 only for a step or a failure.
+	End      int64
+	Duration time.Duration
+	Ref      change.SpanRef
+	// Trace is a TraceHash. Parent is the parent's ID, as ID gives it, or 0.
+	Trace, Parent uint64
+	// Link is, for a consumer, the Key of the first span that it links to, or 0.
+	Link uint64
+	// Weight is how many spans it stands for under sampling.
+	Weight float32
+	// Index is its position in the batch that it was read from.
+	Index   uint32
+	Role    Role
+	Outcome Outcome
+	// Idle says that it waited for work, as a receive or a poll does: its duration is no latency.
+	Idle bool
+	// LocalParent says that the span's flags place its parent in the same process.
+	LocalParent bool
+}
+
+// ID returns the span's ID as a little-endian number.
+func (s *Span) ID() uint64 { return binary.LittleEndian.Uint64(s.Ref.SpanID[:]) }
+
+// Start returns when it began, in Unix nanoseconds.
+func (s *Span) Start() int64 { return s.End - int64(s.Duration) }
+
+// TraceHash hashes a trace ID, since IDs are not always random. Spans without one are not one
+// trace, and are told apart by their end.
+func TraceHash(id [16]byte, end int64) uint64 {
+	high, low := binary.LittleEndian.Uint64(id[:8]), binary.LittleEndian.Uint64(id[8:])
+	if high|low == 0 {
+		low = uint64(end)
+	}
+	return intern.Mix(high, low)
+}
+
+// Key identifies a span among all, given its TraceHash and its ID.
+func Key(trace, id uint64) uint64 { return intern.Mix(trace, id) }
