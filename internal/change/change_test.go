@@ -53,11 +53,35 @@ func TestFlatJSON(t *testing.T) {
 	assert.ErrorAs(t, err, &unsupported)
 }
 
+func TestNumbersThatDoNotApplyAreLeftOut(t *testing.T) {
+	c := slowdown()
+	c.Divergence, c.SuspectShare = 0.5, 0.75
+	text, err := c.FlatJSON()
+	require.NoError(t, err)
+	assert.Contains(t, string(text), `"cpd.divergence":0.5`)
+	assert.Contains(t, string(text), `"cpd.suspect_share":0.75`)
+
+	c.Signal, c.SuspectShare = Errors, 0
+	text, err = c.FlatJSON()
+	require.NoError(t, err)
+	assert.NotContains(t, string(text), KeyDivergence)
+	assert.NotContains(t, string(text), KeySuspectShare)
+}
+
+func TestAHeadlineAsJSON(t *testing.T) {
+	h := Headline{Turn: Opened, Text: "db is slow", Suspect: Service{Name: "db"}, EntryPoints: []string{"web GET /a,b"}}
+	text, err := h.FlatJSON()
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"cpd.headline": "db is slow", "cpd.turn": "opened", "cpd.alarm": false, "cpd.suspect": "db",
+		"cpd.entry_points": "[\"web GET /a,b\"]"}`, string(text))
+}
+
 type keyList []string
 
-func (k *keyList) String(key string, _ *string) { *k = append(*k, key) }
-func (k *keyList) Float(key string, _ *float64) { *k = append(*k, key) }
-func (k *keyList) Bool(key string, _ *bool)     { *k = append(*k, key) }
+func (k *keyList) String(key string, _ *string)    { *k = append(*k, key) }
+func (k *keyList) Float(key string, _ *float64)    { *k = append(*k, key) }
+func (k *keyList) Optional(key string, _ *float64) { *k = append(*k, key) }
+func (k *keyList) Bool(key string, _ *bool)        { *k = append(*k, key) }
 
 func TestTheReferenceListsEveryKeyInOrder(t *testing.T) {
 	page, err := os.ReadFile("../../docs/attributes.md")
@@ -67,5 +91,6 @@ func TestTheReferenceListsEveryKeyInOrder(t *testing.T) {
 		documented = append(documented, string(row[1]))
 	}
 	require.NoError(t, new(Change).Visit(&keys))
+	require.NoError(t, new(Headline).Visit(&keys))
 	assert.Equal(t, keys, documented)
 }

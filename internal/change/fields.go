@@ -2,6 +2,7 @@ package change
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 )
@@ -45,12 +46,28 @@ const (
 	KeyCause        = "cpd.cause"
 )
 
-// Visitor is shown each field of a change's flat form. It may read the field
+// The keys that only a headline has.
+const (
+	KeyTurn        = "cpd.turn"
+	KeyTurnID      = "cpd.turn_id"
+	KeyHeadline    = "cpd.headline"
+	KeyAlarm       = "cpd.alarm"
+	KeyEntryPoints = "cpd.entry_points"
+)
+
+// Visitor is shown each field of a flat form. It may read the field
 // or set it, so one list of fields serves every encoder and decoder.
 type Visitor interface {
 	String(key string, value *string)
 	Float(key string, value *float64)
+	// Optional is for a number that is absent when it is zero.
+	Optional(key string, value *float64)
 	Bool(key string, value *bool)
+}
+
+// Flat is a change or a headline.
+type Flat interface {
+	Visit(v Visitor) error
 }
 
 // Visit shows v every field of c's flat form, in a fixed order. An empty string
@@ -66,12 +83,14 @@ func (c *Change) Visit(v Visitor) error {
 	v.String(KeyID, &c.ID)
 	v.String(KeySignal, (*string)(&c.Signal))
 	v.String(KeyDirection, (*string)(&c.Direction))
+	v.String(KeyShape, (*string)(&c.Shape))
 	v.String(KeyService, &c.Service.Name)
 	v.String(KeyNamespace, &c.Service.Namespace)
 	v.String(KeyEnvironment, &c.Service.Environment)
 	v.String(KeyOperation, &c.Operation)
 	v.String(KeyKind, (*string)(&c.Kind))
 	v.String(KeyCaller, &c.Caller.Name)
+	v.String(KeyPeer, &c.Peer)
 	v.String(KeyDimensions, &c.Dimensions)
 	visitTime(KeyTime, &c.Time)
 	visitTime(KeyTimeLow, &c.TimeLow)
@@ -84,12 +103,20 @@ func (c *Change) Visit(v Visitor) error {
 	v.String(KeyDetector, &c.Detector)
 	v.Float(KeyScore, &c.Score)
 	v.String(KeyEvidence, &c.Evidence)
+	divergence := &c.Divergence
+	if c.Signal != Latency {
+		divergence = new(float64)
+	}
+	v.Optional(KeyDivergence, divergence)
 	v.Bool(KeyRecovered, &c.Recovered)
 	v.String(KeyEnds, &c.Ends)
 	v.String(KeyIncidentID, &c.IncidentID)
 	v.String(KeySuspect, &c.Suspect)
+	v.String(KeySuspectKind, (*string)(&c.SuspectKind))
+	v.Optional(KeySuspectShare, &c.SuspectShare)
+	v.String(KeyCause, &c.Cause)
 	v.String(KeyExplanation, &c.Explanation)
-	if err := visitText(v, KeyAdvice, &c.Advice, formatAdvice, parseAdvice); err != nil {
+	if err := visitText(v, KeyAdvice, &c.Advice, formatList, parseList); err != nil {
 		failure = err
 	}
 	v.String(KeyCollector, &c.Collector)
@@ -97,8 +124,31 @@ func (c *Change) Visit(v Visitor) error {
 	return failure
 }
 
+// Visit shows v every field of h's flat form, as Change.Visit does.
+func (h *Headline) Visit(v Visitor) error {
+	v.String(KeyHeadline, &h.Text)
+	v.String(KeyTurn, (*string)(&h.Turn))
+	v.String(KeyTurnID, &h.ID)
+	v.String(KeyIncidentID, &h.IncidentID)
+	v.Bool(KeyAlarm, &h.Alarm)
+	v.String(KeySuspect, &h.Suspect.Name)
+	v.String(KeyNamespace, &h.Suspect.Namespace)
+	v.String(KeyEnvironment, &h.Suspect.Environment)
+	v.String(KeySuspectKind, (*string)(&h.SuspectKind))
+	v.Optional(KeySuspectShare, &h.SuspectShare)
+	v.String(KeyCause, &h.Cause)
+	v.String(KeyExplanation, &h.Explanation)
+	err := errors.Join(
+		visitText(v, KeyEntryPoints, &h.EntryPoints, formatList, parseList),
+		visitText(v, KeyTime, &h.Time, formatTime, parseTime),
+		visitText(v, KeyDetectedTime, &h.DetectedTime, formatTime, parseTime),
+	)
+	v.String(KeyCollector, &h.Collector)
+	return err
+}
+
 // visitText shows v a field as text, and parses the text if v changes it.
-func visitText[T time.Time | []Share](v Visitor, key string, field *T, format func(T) string, parse func(string) (T, error)) error {
+func visitText[T time.Time | []Share | []string](v Visitor, key string, field *T, format func(T) string, parse func(string) (T, error)) error {
 	was := format(*field)
 	text := was
 	v.String(key, &text)
@@ -122,17 +172,17 @@ func formatTime(t time.Time) string {
 
 func parseTime(text string) (time.Time, error) { return time.Parse(time.RFC3339, text) }
 
-// formatAdvice writes shares as a JSON array, since names may hold any character.
-func formatAdvice(shares []Share) string {
-	text, err := json.Marshal(shares)
-	if len(shares) == 0 || err != nil {
+// formatList writes a JSON array, since names may hold any character.
+func formatList[T Share | string](list []T) string {
+	text, err := json.Marshal(list)
+	if len(list) == 0 || err != nil {
 		return ""
 	}
 	return string(text)
 }
 
-func parseAdvice(text string) ([]Share, error) {
-	var shares []Share
-	err := json.Unmarshal([]byte(text), &shares)
-	return shares, err
+func parseList[T Share | string](text string) ([]T, error) {
+	var list []T
+	err := json.Unmarshal([]byte(text), &list)
+	return list, err
 }

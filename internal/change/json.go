@@ -7,9 +7,14 @@ import (
 )
 
 // FlatJSON returns c as one flat JSON object, without its absent fields.
-func (c *Change) FlatJSON() ([]byte, error) {
+func (c *Change) FlatJSON() ([]byte, error) { return flatJSON(c) }
+
+// FlatJSON returns h as one flat JSON object, without its absent fields.
+func (h *Headline) FlatJSON() ([]byte, error) { return flatJSON(h) }
+
+func flatJSON(flat Flat) ([]byte, error) {
 	w := jsonWriter{text: []byte{'{'}}
-	if err := errors.Join(c.Visit(&w), w.err); err != nil {
+	if err := errors.Join(flat.Visit(&w), w.err); err != nil {
 		return nil, err
 	}
 	return append(w.text, '}'), nil
@@ -23,6 +28,12 @@ type jsonWriter struct {
 func (w *jsonWriter) String(key string, value *string) {
 	if *value != "" {
 		writeMember(w, key, *value)
+	}
+}
+
+func (w *jsonWriter) Optional(key string, value *float64) {
+	if *value != 0 {
+		w.Float(key, value)
 	}
 }
 

@@ -8,9 +8,9 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-// PutAttributes adds the flat form of c to attributes.
-func PutAttributes(c *change.Change, attributes pcommon.Map) {
-	_ = c.Visit(writer{attributes}) // Only a visitor that sets fields can fail.
+// PutAttributes adds the flat form of a change or a headline to attributes.
+func PutAttributes(flat change.Flat, attributes pcommon.Map) {
+	_ = flat.Visit(writer{attributes}) // Only a visitor that sets fields can fail.
 }
 
 type writer struct{ to pcommon.Map }
@@ -18,6 +18,12 @@ type writer struct{ to pcommon.Map }
 func (w writer) String(key string, value *string) {
 	if *value != "" {
 		w.to.PutStr(key, *value)
+	}
+}
+
+func (w writer) Optional(key string, value *float64) {
+	if *value != 0 {
+		w.Float(key, value)
 	}
 }
 
@@ -41,6 +47,8 @@ func (r reader) Float(key string, value *float64) {
 		*value = parsed
 	}
 }
+
+func (r reader) Optional(key string, value *float64) { r.Float(key, value) }
 
 func (r reader) Bool(key string, value *bool) {
 	var text string

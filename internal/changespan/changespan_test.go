@@ -16,11 +16,12 @@ func full() change.Change {
 	return change.Change{
 		ID: "1", Subject: change.Subject{
 			Service:   change.Service{Name: "cart", Namespace: "shop", Environment: "prod"},
-			Operation: "GET /", Kind: change.Request, Caller: change.Service{Name: "web"}, Dimensions: "a=b",
+			Operation: "GET /", Kind: change.Request, Caller: change.Service{Name: "web"}, Dimensions: "a=b", Peer: "db",
 		},
 		Signal: change.Rate, Direction: change.Down, Time: at, TimeLow: at.Add(-time.Second), TimeHigh: at.Add(time.Second), DetectedTime: at.Add(time.Minute),
 		Before: 1.5, After: 0.25, Unit: change.UnitPerSecond, Measure: "m", Detector: "adaptive", Score: 13, Evidence: "decisive",
 		Recovered: true, Ends: "0", IncidentID: "2", Suspect: "db", Explanation: "c=d", Summary: "s", Collector: "here",
+		Shape: change.Step, SuspectKind: change.Database, SuspectShare: 0.9, Cause: "SELECT",
 		Advice:         []change.Share{{Name: `a,"b"`, Share: 0.75}},
 		ExamplesBefore: []change.SpanRef{{TraceID: [16]byte{1}, SpanID: [8]byte{2}}}, ExamplesAfter: []change.SpanRef{{TraceID: [16]byte{3}}},
 	}

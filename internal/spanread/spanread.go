@@ -71,7 +71,7 @@ func (p *pass) readSpans(spans ptrace.SpanSlice, resource *engine.Resource, b *e
 	b.Total += spans.Len()
 	for _, i := range p.choose(spans) {
 		span := spans.At(int(i))
-		if fromDetector && changespan.Is(span) {
+		if fromDetector && changespan.Ours(span) {
 			continue
 		}
 		role, parent := roleOf(span.Kind()), parentOf(span)

@@ -116,5 +116,11 @@ func (f *logFields) String(key string, value *string) {
 	}
 }
 
+func (f *logFields) Optional(key string, value *float64) {
+	if *value != 0 {
+		f.Float(key, value)
+	}
+}
+
 func (f *logFields) Float(key string, value *float64) { *f = append(*f, zap.Float64(key, *value)) }
 func (f *logFields) Bool(key string, value *bool)     { *f = append(*f, zap.Bool(key, *value)) }

@@ -1,0 +1,40 @@
+package changespan
+
+import (
+	"fmt"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+)
+
+// writeHeadline makes the opening of an incident the root of its trace, and each later
+// turn a child, named like "revised: orders-db is slow: 3 ms to 45 ms".
+func writeHeadline(h *change.Headline, span ptrace.Span) {
+	trace, root := idsOf(h.IncidentID)
+	span.SetTraceID(trace)
+	if h.Turn == change.Opened {
+		span.SetSpanID(root)
+		span.SetName(change.Printable(h.Text))
+	} else {
+		span.SetParentSpanID(root)
+		span.SetSpanID(childID(string(h.Turn) + " " + h.ID))
+		span.SetName(change.Printable(string(h.Turn) + ": " + h.Text))
+	}
+	fill(span, h, h.Time, h.DetectedTime)
+}
+
+// IsHeadline reports whether span is the root of an incident, or a later turn of it.
+func IsHeadline(span ptrace.Span) bool {
+	_, ok := span.Attributes().Get(change.KeyTurn)
+	return ok
+}
+
+// ReadHeadline returns the headline that a headline span holds.
+func ReadHeadline(span ptrace.Span) (change.Headline, error) {
+	var h change.Headline
+	if err := h.Visit(reader{span.Attributes()}); err != nil {
+		return h, fmt.Errorf("headline span %s: %w", span.SpanID(), err)
+	}
+	return h, nil
+}
