@@ -44,6 +44,8 @@ type Group struct {
 	// Oldest and Newest are end times in Unix nanoseconds.
 	Oldest, Newest int64
 	Spans          int
+	// Device says that the sender is browsers or phones, which have many clocks.
+	Device bool
 }
 
 // Placement says where a group lies.

@@ -1,0 +1,102 @@
+package place
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/intern"
+	"github.com/otel-cpd/otel-cpd/internal/span"
+)
+
+const (
+	// Spans that end further apart than widest, as from a queue that flushes, are taken in
+	// slices of the SDKs' default batching time, as though they had come in time.
+	widest   = int64(15 * time.Second)
+	batching = int64(5 * time.Second)
+)
+
+// Group is spans of one process that end within seconds of each other.
+type Group struct {
+	Service change.Service
+	Sender  uint64
+	// Spans is a part of the batch's. It is empty if the process has only doubts to tell.
+	Spans []span.Span
+	// Retried says that the same spans came before. They are not to be measured again, but may
+	// need their marks again.
+	Retried bool
+
+	oldest, newest int64 // the first and last End
+	doubts         int   // the process's, on its first group only
+	device         bool
+}
+
+// Divide appends the groups of a batch to groups, and may reorder the spans within a process.
+// Groups that end more than seconds apart come in time order. The requests and calls of a
+// retried process are counted in b.Skipped.
+func (p *Placer) Divide(b *span.Batch, groups []Group) []Group {
+	first, oldest, newest := len(groups), int64(math.MaxInt64), int64(0)
+	for i := range b.Processes {
+		g, fingerprint := newGroup(&b.Processes[i])
+		switch {
+		case len(g.Spans) == 0:
+			if g.doubts > 0 {
+				groups = append(groups, g)
+			}
+			continue
+		case p.seen.again(fingerprint):
+			leaveOut(g.Spans, span.Duplicate, &b.Skipped)
+			g.Retried, g.doubts = true, 0
+			groups = append(groups, g)
+			continue
+		case g.newest-g.oldest <= widest:
+			groups = append(groups, g)
+		default:
+			groups = appendSlices(groups, g)
+		}
+		oldest, newest = min(oldest, g.oldest), max(newest, g.newest)
+	}
+	if newest-oldest > widest {
+		slices.SortStableFunc(groups[first:], func(a, b Group) int { return cmp.Compare(a.newest, b.newest) })
+	}
+	return groups
+}
+
+// newGroup returns all of a process's spans, with a fingerprint that does not depend on their order.
+func newGroup(p *span.Process) (g Group, fingerprint uint64) {
+	const odd = 0x9e3779b97f4a7c15 // spreads the bits of IDs that are not random
+	oldest, newest := int64(math.MaxInt64), int64(0)
+	for i := range p.Spans {
+		s := &p.Spans[i]
+		oldest, newest = min(oldest, s.End), max(newest, s.End)
+		fingerprint += s.Trace ^ (s.ID()+uint64(s.End))*odd
+	}
+	g = Group{Service: p.Service, Sender: p.Sender, Spans: p.Spans, oldest: oldest, newest: newest, doubts: p.Doubts, device: p.Device}
+	return g, intern.Mix(fingerprint, p.Sender)
+}
+
+// appendSlices cuts a wide group into slices of time.
+func appendSlices(groups []Group, g Group) []Group {
+	slices.SortFunc(g.Spans, func(a, b span.Span) int { return cmp.Or(cmp.Compare(a.End, b.End), cmp.Compare(a.Index, b.Index)) })
+	for rest := g.Spans; len(rest) > 0; g.doubts = 0 {
+		n := 1
+		for n < len(rest) && rest[n].End/batching == rest[0].End/batching {
+			n++
+		}
+		g.Spans, rest = rest[:n], rest[n:]
+		g.oldest, g.newest = g.Spans[0].End, g.Spans[n-1].End
+		groups = append(groups, g)
+	}
+	return groups
+}
+
+// fingerprints remembers the latest processes, so that a retry is not more traffic. A newer
+// fingerprint overwrites whatever is in its place.
+type fingerprints [1 << 16]atomic.Uint64
+
+func (f *fingerprints) again(fingerprint uint64) bool {
+	return f[fingerprint%uint64(len(f))].Swap(fingerprint) == fingerprint
+}
