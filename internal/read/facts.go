@@ -1,0 +1,127 @@
+package read
+
+import (
+	"math/bits"
+	"strconv"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+
+	"github.com/otel-cpd/otel-cpd/internal/intern"
+	"github.com/otel-cpd/otel-cpd/internal/span"
+)
+
+// fields is a set of fields, with a bit for each.
+type fields uint64
+
+const (
+	mostFields = 64
+	// longKey is the length under which all longer keys are filed.
+	longKey = 63
+)
+
+func (s fields) has(f field) bool { return s>>(f%mostFields)&1 != 0 }
+func (s fields) first() field     { return field(bits.TrailingZeros64(uint64(s)) % mostFields) }
+
+// search is some fields to look for.
+type search struct {
+	fields fields
+	// lengths has a bit for the length of each of their keys. A key's length is at hand, but
+	// its bytes are in a cache line of their own.
+	lengths uint64
+}
+
+func (s search) and(t search) search { return search{s.fields | t.fields, s.lengths | t.lengths} }
+
+// dictionary has the keys of all fields, by their length.
+type dictionary [longKey + 1][]spelling
+
+type spelling struct {
+	key   string
+	field field
+}
+
+func newDictionary(labels []string) *dictionary {
+	d := new(dictionary)
+	add := func(key string, f field) {
+		n := min(len(key), longKey)
+		d[n] = append(d[n], spelling{key, f})
+	}
+	for f, keys := range spellings {
+		for _, key := range keys {
+			add(key, field(f))
+		}
+	}
+	for i, key := range labels {
+		add(key, firstLabel+field(i))
+	}
+	return d
+}
+
+func (d *dictionary) search(wanted fields) search {
+	s := search{fields: wanted}
+	for n, keys := range d {
+		for _, k := range keys {
+			if wanted.has(k.field) {
+				s.lengths |= 1 << n
+			}
+		}
+	}
+	return s
+}
+
+// facts is what has been found among a span's attributes.
+type facts struct {
+	found  fields
+	values [mostFields]pcommon.Value
+}
+
+// gather adds the fields that a search finds.
+func (f *facts) gather(d *dictionary, attributes pcommon.Map, s search) {
+	for key, value := range attributes.All() {
+		n := min(len(key), longKey)
+		if s.lengths>>n&1 == 0 {
+			continue
+		}
+		for i := range d[n] {
+			if k := &d[n][i]; s.fields.has(k.field) && k.key == key {
+				f.found |= 1 << (k.field % mostFields)
+				f.values[k.field%mostFields] = value
+			}
+		}
+	}
+}
+
+// str returns a field that is a string, or "".
+func (f *facts) str(which field) string {
+	if !f.found.has(which) {
+		return ""
+	}
+	return f.values[which].Str()
+}
+
+// hash adds those of the fields that were found to a hash.
+func (f *facts) hash(hash uint64, which fields) uint64 {
+	for rest := which & f.found; rest != 0; rest &= rest - 1 {
+		hash = intern.Mix(hash+uint64(rest.first()), hashValue(f.values[rest.first()]))
+	}
+	return hash
+}
+
+func hashValue(value pcommon.Value) uint64 {
+	if s := value.Str(); s != "" {
+		return hashText(s)
+	}
+	var room [24]byte
+	return hashBytes(appendText(room[:0], value))
+}
+
+// text returns a value of any type as a name.
+func text(value pcommon.Value) string { return span.Shorten(value.AsString()) }
+
+// appendText appends the text of a value. It allocates for no string, integer or boolean.
+func appendText(to []byte, value pcommon.Value) []byte {
+	if value.Type() == pcommon.ValueTypeInt {
+		return strconv.AppendInt(to, value.Int(), 10)
+	}
+	return append(to, text(value)...)
+}

@@ -1,0 +1,66 @@
+package fold
+
+import "strings"
+
+// statements gives, for each verb of SQL, the word that makes it a statement. The table comes
+// after that word, or for UPDATE before it.
+var statements = [...]struct{ verb, keyword string }{
+	{"SELECT", "FROM"}, {"INSERT", "INTO"}, {"UPDATE", "SET"}, {"DELETE", "FROM"}, {"REPLACE", "INTO"}, {"MERGE", "INTO"},
+	{"WITH", "FROM"}, {"CALL", ""}, {"EXEC", ""}, {"EXECUTE", ""}, {"SET", ""}, {"CREATE", ""}, {"ALTER", ""},
+}
+
+// Query appends the summary of a name that holds the text of an SQL statement, such as "SELECT
+// users", and reports whether it did. A summary, or a phrase such as "select from menu", is none.
+func Query(to []byte, name string) ([]byte, bool) {
+	// An instrumentation may put a word of its own first, as in "pg.query:SELECT".
+	start := 0
+	if colon := until(name, ": "); colon < len(name) && name[colon] == ':' {
+		start = colon + 1
+	}
+	verb, rest := word(name[start:])
+	for _, s := range statements {
+		if !strings.EqualFold(verb, s.verb) || strings.HasPrefix(rest, " /") {
+			continue
+		}
+		table, found := tableOf(rest, s.keyword)
+		isCode := verb == s.verb || strings.ContainsAny(rest, "=*'")
+		hasLiterals := strings.Contains(rest, "=") || strings.Count(rest, "'") > 1 || (verb == s.verb && strings.Contains(rest, "("))
+		if !hasLiterals && (!found || (!isCode && !strings.ContainsAny(rest, "(,"))) {
+			break
+		}
+		to = append(to, name[:len(name)-len(rest)]...)
+		if table = table[:until(table, "('=,;")]; table != "" {
+			to = Name(append(to, ' '), strings.Trim(table, "\"`"))
+		}
+		return to, true
+	}
+	return to, false
+}
+
+// tableOf returns what a statement acts on, and whether it has its keyword. Words in a literal
+// are not looked at.
+func tableOf(text, keyword string) (table string, found bool) {
+	text = text[:until(text, "'")]
+	first, _ := word(text)
+	if keyword == "" {
+		return first, false
+	}
+	for w, rest := word(text); w != ""; w, rest = word(rest) {
+		if !strings.EqualFold(w, keyword) {
+			continue
+		}
+		if keyword == "SET" {
+			return first, true
+		}
+		table, _ = word(rest)
+		return table, true
+	}
+	return "", false
+}
+
+func word(text string) (first, rest string) {
+	const spaces = " \t\r\n"
+	text = strings.TrimLeft(text, spaces)
+	n := until(text, spaces)
+	return text[:n], text[n:]
+}
