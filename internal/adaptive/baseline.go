@@ -32,9 +32,7 @@ type baseline struct {
 
 // summary is what was last worked out from a baseline's histogram.
 type summary struct {
-	weight float64 // the histogram's total at the time
-	// inherited is the weight of the baseline that this one replaced.
-	inherited        float64
+	weight           float64 // the histogram's total at the time
 	p10, median, p90 histogram.Code
 	// center and variance are those of the codes clipped to [low, high].
 	low, high histogram.Code
@@ -76,10 +74,6 @@ func (s *summary) chance(cdf *histogram.CDF, side side, cut histogram.Code) floa
 		beyond, distance = cdf.Total()-beyond, cut-s.p90
 	}
 	unseen := 2 * math.Exp(-max(distance, 0).Nats())
-	if distance > 2*histogram.PerOctave {
-		// That far out, what the series did before its last change still counts.
-		unseen *= (cdf.Total() + 2) / (cdf.Total() + 2 + s.inherited)
-	}
 	return min(upperShare(max(beyond, 0), cdf.Total(), unseen), 0.98)
 }
 

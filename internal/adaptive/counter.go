@@ -123,9 +123,6 @@ func (c *counter) add(bucket counted, span span) {
 		expected, events := float32(c.Base.ratio())*bucket.Exposure, bucket.Events
 		scale := float32(1 / c.dispersion())
 		c.up = min(max(c.up+scale*(0.223*events-0.25*expected), 0), screenCeiling)
-		if expected < 1 && events > 2*expected {
-			c.up = min(c.up+scale*events/2, screenCeiling) // From next to nothing, any event is much.
-		}
 		c.down = min(max(c.down+scale*(0.2*expected-0.223*events), 0), screenCeiling)
 		if expected < 1 {
 			// So few can only show a large fall, and would take too long to show a small one.

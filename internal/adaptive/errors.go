@@ -180,9 +180,9 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 		return Finding{}, failureRate{}, false
 	}
 	trials, clustering := f.trials(j, w, side)
-	usual, bar, pauses := f.base.chance(side), j.bar(), changePauses
+	usual, bar := f.base.chance(side), j.bar()
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
-		bar, pauses = bar*recoveryShare, recoveryPauses
+		bar *= recoveryShare
 	} else if side == fall && !f.base.missed(trials, clustering, bar) {
 		return Finding{}, failureRate{}, false
 	}
@@ -205,7 +205,7 @@ func (f *failures) search(j *Judge, w *window.Window, side side) (Finding, failu
 	if best < bar {
 		return Finding{}, failureRate{}, false
 	}
-	onset, first := j.locate(trials, usual, side, pauses)
+	onset, first := j.locate(trials, usual, side)
 	hits, count := sum(trials[first:])
 	if side == fall {
 		hits = count - hits

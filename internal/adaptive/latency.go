@@ -71,8 +71,7 @@ func (l *latency) tested(j *Judge, w *window.Window) []sample {
 // search looks for a shift in all the samples, and then in one group of them.
 func (l *latency) search(j *Judge, w *window.Window, variants *Variants) (shift, bool) {
 	for _, side := range [...]side{rise, fall} {
-		urgent := side == rise && l.screen.sums[far] >= screenAlert*nat && len(l.open) == 0
-		if now := newest(w).At; !l.screen.alert(side) || (now < l.nextSearch && !urgent) {
+		if !l.screen.alert(side) || newest(w).At < l.nextSearch {
 			continue
 		}
 		j.cdf.Load(&l.base.histogram)
@@ -125,7 +124,7 @@ func (l *latency) accept(j *Judge, w *window.Window, variants *Variants, found s
 		})
 	}
 
-	l.base = baseline{summary: summary{inherited: l.base.weight}}
+	l.base = baseline{}
 	for _, s := range j.gather(w, l.through) {
 		if s.start >= found.onset.At && s.end() >= found.onset.At+found.wait {
 			l.base.histogram.Add(s.code)

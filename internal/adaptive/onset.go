@@ -8,31 +8,20 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/gibbs"
 )
 
-// How many pauses a change and a recovery have outlasted, at least, when they are believed.
-const (
-	changePauses   = 2
-	recoveryPauses = 1
-)
-
-// locate returns when the chance of a hit rose from p, in a change to one side that has
-// outlasted some pauses, and the index of the first trial after that. It takes the exact
-// posterior of the change point, with the later chance integrated out (Epifani, Ghezzi and
-// Tamburrelli 2010).
-func (j *Judge) locate(trials []trial, p float64, side side, pauses int) (Onset, int) {
+// locate returns when the chance of a hit rose from p, in a change to one side, and the index
+// of the first trial after that. It takes the exact posterior of the change point, with the
+// later chance integrated out (Epifani, Ghezzi and Tamburrelli 2010).
+func (j *Judge) locate(trials []trial, p float64, side side) (Onset, int) {
 	weights := j.zeros(len(trials))
 	hit, miss := math.Log(p), math.Log(1-p)
 	var hits, count float64
-	latest := trials[len(trials)-1].at
-	if j.Call == 0 {
-		latest -= time.Duration(pauses) * j.Pause
-	}
 	likeliest := len(trials) - 1
 	for i := likeliest; i >= 0; i-- {
 		hits += trials[i].hits
 		count += trials[i].count
 		misses := max(count-hits, 0)
 		weights[i] = logFactorial(hits) + logFactorial(misses) - logFactorial(count+1) - hits*hit - misses*miss
-		if hits <= p*count || (i > 0 && trials[i].at > latest) {
+		if hits <= p*count {
 			weights[i] = math.Inf(-1)
 		}
 		if weights[i] > weights[likeliest] {

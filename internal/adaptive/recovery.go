@@ -73,7 +73,7 @@ func (l *latency) recover(j *Judge, w *window.Window, variants *Variants) (Findi
 			if score < recoveryShare*j.bar() {
 				continue
 			}
-			onset, first := j.locate(trials, 1-since, -open.Side, recoveryPauses)
+			onset, first := j.locate(trials, 1-since, -open.Side)
 			if after := j.sortedCodes(samples[first:]); !open.mayBeLull(j, onset, newest(w)) && open.undoneBy(j, after, &l.noise) {
 				return l.close(j, newest(w).At, i, onset, after, score), true
 			}
@@ -130,9 +130,6 @@ func (o *openLatency) undoneBy(j *Judge, after []histogram.Code, wander *noise) 
 	level := quantile(after, o.Quantile)
 	sampling := o.base.variance * (1/n + 1/max(o.base.weight, 1)) / (1 - o.Quantile)
 	noise := math.Sqrt(sampling + wander.variance(n/blockSamples, latencyWander))
-	if j.Loaded {
-		noise = 0 // Under load, a level that is only nearly back is a lull.
-	}
 	near := j.leastChange(o.From+histogram.Code(o.Side)*histogram.FromNats(2*noise), o.Side, 0.5)
 	return !beyond(level, o.Side, near) && !beyond(level, o.Side, o.From+(o.To-o.From)*2/5)
 }

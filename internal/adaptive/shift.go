@@ -211,21 +211,12 @@ func (j *Judge) shiftByStart(samples []sample, null reference) (shift, bool) {
 	}
 	sortByStart(samples)
 	trials := j.asTrials(samples, null.side, best.cut)
-	onset, first := j.locate(trials, best.usual, null.side, changePauses)
+	onset, first := j.locate(trials, best.usual, null.side)
 	best.onset, best.share, best.after = onset, observedShare(sum(trials[first:])), j.sortedCodes(samples[first:])
 	// What is over already is not worth an alarm.
 	after := trials[first:]
 	goesOn := observedShare(sum(after[len(after)*3/4:])) > best.usual+(best.share-best.usual)/3
-	if !goesOn || !j.size(&best, &null) {
-		return best, false
-	}
-	// A fault that builds up began before it reached the cut that made it certain.
-	if near := j.leastChange(null.median+null.offset, null.side, 0.5); len(after) > 4*blockSamples && best.share > 0.5 && beyond(best.cut, null.side, near) {
-		if earlier, _ := j.locate(j.asTrials(samples, null.side, near), null.usual(j, near, 0), null.side, changePauses); earlier.High < onset.Low {
-			best.onset = Onset{At: earlier.At, Low: earlier.Low, High: onset.High}
-		}
-	}
-	return best, true
+	return best, goesOn && j.size(&best, &null)
 }
 
 // touchesTraces reports whether the samples beyond cut come from enough traces. One that
