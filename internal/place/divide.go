@@ -30,6 +30,7 @@ type Group struct {
 	Retried bool
 
 	oldest, newest int64 // the first and last End
+	middle         int64 // the process's median End, if it has several groups
 	doubts         int   // the process's, on its first group only
 	device         bool
 }
@@ -81,6 +82,7 @@ func newGroup(p *span.Process) (g Group, fingerprint uint64) {
 // appendSlices cuts a wide group into slices of time.
 func appendSlices(groups []Group, g Group) []Group {
 	slices.SortFunc(g.Spans, func(a, b span.Span) int { return cmp.Or(cmp.Compare(a.End, b.End), cmp.Compare(a.Index, b.Index)) })
+	g.middle = g.Spans[(len(g.Spans)-1)/2].End
 	for rest := g.Spans; len(rest) > 0; g.doubts = 0 {
 		n := 1
 		for n < len(rest) && rest[n].End/batching == rest[0].End/batching {

@@ -26,7 +26,9 @@ func (p *Placer) Place(g *Group, skipped *span.Skipped) span.Placed {
 		placed.Now = p.Timeline.Now()
 		return placed
 	}
-	at := p.Timeline.Place(timeline.Group{Sender: g.Sender, Oldest: g.oldest, Newest: g.newest, Spans: len(g.Spans), Device: g.device})
+	at := p.Timeline.Place(timeline.Group{
+		Sender: g.Sender, Oldest: g.oldest, Newest: g.newest, Middle: g.middle, Spans: len(g.Spans), Device: g.device,
+	})
 	placed.Now = at.Now
 	switch at.Verdict {
 	case timeline.Ahead:

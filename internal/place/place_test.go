@@ -105,7 +105,7 @@ func TestPlace(t *testing.T) {
 	}{
 		"current": {second: 5, spans: 4, moved: 5 * time.Second},
 		"delayed": {second: -300, spans: 4, delayed: true},
-		"ahead":   {second: 300, doubts: 2, skipped: span.Skipped{span.Ahead: 3}},
+		"ahead":   {second: 1e7, doubts: 2, skipped: span.Skipped{span.Ahead: 3}},
 		"late":    {second: -3000, doubts: 2, skipped: span.Skipped{span.Late: 3}},
 	} {
 		t.Run(name, func(t *testing.T) {

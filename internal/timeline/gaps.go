@@ -70,11 +70,38 @@ func (c *catchUp) heard(sender uint64, now time.Duration) {
 	c.on = now-c.since <= inStep
 }
 
+// idleness is the reasons to take one sender's word that time has passed with no spans.
+type idleness struct {
+	paused  bool          // the wall clock says so
+	bursts  int           // how many short bursts in a row have ended in a gap
+	resumed time.Duration // when the present burst began
+	spans   int           // how many it has had, counted up to a bound
+}
+
+// longestBurst is how long input can flow and still be expected to stop again.
+const longestBurst = 2 * time.Minute
+
+// skipped notes that the clock passed over a stretch with no spans.
+func (i *idleness) skipped(from, to time.Duration, forward bool) {
+	if i.bursts++; !forward || from-i.resumed > longestBurst {
+		i.bursts = 0
+	}
+	i.resumed, i.spans = to, 0
+}
+
+// explains reports whether a sender that is ahead is likelier to be the first after a gap
+// than to be wrong.
+func (i *idleness) explains(sender *senderClock, now time.Duration) bool {
+	bursty := i.bursts > 0 && now-i.resumed <= longestBurst
+	return !sender.wrong && (i.paused || bursty && sender.heard > 0)
+}
+
 // Stalled tells the timeline that nothing has arrived for a while.
 func (t *Timeline) Stalled() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.catchUp.begin(t.now, t.senders.active(t.now, t.tolerance()))
+	t.idle.paused = true
 }
 
 // Flowing tells the timeline that queues have had their time to drain.

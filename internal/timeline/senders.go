@@ -6,14 +6,29 @@ import "time"
 // correction.
 const MaxSenders = 16384
 
-// senderClock is what is known of one sender's clock.
+// sender is what is known of one sender.
+type sender struct {
+	senderClock
+	scatter scatter
+}
+
+// senderClock is what is known of the clock of a sender that has one.
 type senderClock struct {
 	heard  time.Duration // when it last sent current spans
 	offset time.Duration // the correction in force, or 0
 	// It has been off by skew since since, which is 0 if it is not off.
 	skew, since time.Duration
-	run         int // the last run that it was part of
+	wrong       bool // it was corrected, and has not been in step since
+	run         int  // the last run that it was part of
 }
+
+// corrects reports whether the sender's offset, which it may only now learn, accounts for skew.
+func (s *senderClock) corrects(skew, limit, now, step time.Duration) bool {
+	return s.offset != 0 && (skew-s.offset).Abs() <= limit || s.learn(skew, now, step)
+}
+
+// refuted reports whether other senders have moved the clock on while this one was off.
+func (s *senderClock) refuted(now time.Duration) bool { return s.since != 0 && now > s.since }
 
 // learn notes that the sender is off by skew. It reports true, and adopts the
 // offset, once that has held while the clock moved on. A queue that drains is off
@@ -27,39 +42,39 @@ func (s *senderClock) learn(skew, now, step time.Duration) bool {
 	if now-s.since < proof+5*step {
 		return false
 	}
-	s.offset, s.since = skew, 0
+	s.offset, s.since, s.wrong = skew, 0, true
 	return true
 }
 
 // senders is a bounded table of senders' clocks.
 type senders struct {
-	clocks  map[uint64]*senderClock
-	spare   senderClock // stands in when the table is full
+	clocks  map[uint64]*sender
+	spare   sender // stands in when the table is full
 	pruned  time.Duration
 	counted time.Duration // when count was taken
 	count   int
 }
 
-func (s *senders) find(id uint64, now time.Duration) *senderClock {
+func (s *senders) find(id uint64, now time.Duration) *sender {
 	if clock, ok := s.clocks[id]; ok {
 		return clock
 	}
 	if s.clocks == nil {
-		s.clocks = make(map[uint64]*senderClock)
+		s.clocks = make(map[uint64]*sender)
 	}
 	if now-s.pruned > time.Minute {
 		s.pruned = now
 		for id, clock := range s.clocks {
-			if now-max(clock.heard, clock.since) > backlog {
+			if now-max(clock.heard, clock.since, clock.scatter.at) > backlog {
 				delete(s.clocks, id)
 			}
 		}
 	}
 	if len(s.clocks) >= MaxSenders {
-		s.spare = senderClock{run: s.spare.run}
+		s.spare = sender{senderClock: senderClock{run: s.spare.run}}
 		return &s.spare
 	}
-	s.clocks[id] = new(senderClock)
+	s.clocks[id] = new(sender)
 	return s.clocks[id]
 }
 
@@ -95,9 +110,12 @@ func (r *run) end() {
 	}
 }
 
-// extend adds a group, beginning a new run if it disagrees with the present one.
-func (r *run) extend(g Group, sender *senderClock, limit time.Duration) {
-	if r.groups == 0 || time.Duration(g.Newest-r.last).Abs() > max(4*limit, backlog) {
+// extend adds a group, beginning a new run if it disagrees with the present one. A run that is
+// ahead of the clock may have idle gaps of its own.
+func (r *run) extend(g Group, sender *senderClock, skew, limit time.Duration) {
+	step := time.Duration(g.Newest - r.last)
+	idled := step > 0 && step < skew && skew <= longestIdle
+	if r.groups == 0 || step.Abs() > max(4*limit, backlog) && !idled {
 		*r = run{id: r.id + 1, first: g.Newest}
 	}
 	if sender.run != r.id {

@@ -4,7 +4,8 @@
 // The clock is the newest plausible end time so far. One sender cannot move it far:
 // a sender that stays minutes off has its times corrected, and the clock jumps
 // only when the input as a whole has moved. A long jump, in either direction, is
-// cut down to a short gap, so that what lies above never sees one.
+// cut down to a short gap, so that what lies above never sees one. A sender with
+// many clocks, as browsers are behind one resource, moves it only for want of others.
 package timeline
 
 import (
@@ -18,6 +19,12 @@ const (
 	tolerance = 30 * time.Second
 	// backlog is how far behind the clock spans are still worth measuring.
 	backlog = 15 * time.Minute
+	// longestIdle is how far ahead spans may be and still be the first after an idle
+	// gap, such as a long weekend. Any further is a wrong clock.
+	longestIdle = 7 * 24 * time.Hour
+	// Spans that are far from the clock may only be wild until there are mostWild in a
+	// row or, if that is fewer, one for each wildShare since the last gap.
+	mostWild, wildShare = 16, 8
 	// start is the clock's first reading, which leaves room for a backlog.
 	start = time.Hour
 	// Origins are whole multiples of grid, so that seconds stay aligned.
@@ -44,6 +51,9 @@ type Group struct {
 	// Oldest and Newest are end times in Unix nanoseconds.
 	Oldest, Newest int64
 	Spans          int
+	// Middle is the median end of all that the sender sent at once, if the group is
+	// only a part of that. Otherwise it is 0.
+	Middle int64
 	// Device says that the sender is browsers or phones, which have many clocks.
 	Device bool
 }
@@ -69,6 +79,8 @@ type Timeline struct {
 	senders senders
 	run     run
 	catchUp catchUp
+	idle    idleness
+	crowd   crowd
 }
 
 // Era is a stretch of the timeline between jumps.
@@ -85,31 +97,79 @@ func (t *Timeline) Place(g Group) Placement {
 		t.eras, t.now = []Era{{Origin: g.Newest/grid*grid - int64(start)}}, start+time.Duration(g.Newest%grid)
 	}
 	sender := t.senders.find(g.Sender, t.now)
-	era, limit := t.eras[len(t.eras)-1], t.tolerance()
+	if sender.scatter.add(g, t.now) || g.Device {
+		sender.senderClock = senderClock{}
+		return t.placeInCrowd(g)
+	}
+	return t.placeAlone(g, &sender.senderClock)
+}
+
+// placeAlone places a group from a sender that has one clock.
+func (t *Timeline) placeAlone(g Group, sender *senderClock) Placement {
 	skew := t.skew(g.Newest)
+	if !t.near(g) && sender.corrects(skew, t.tolerance(), t.now, t.step) {
+		sender.heard = t.now
+		return Placement{Current, t.era().Origin + int64(sender.offset), t.now}
+	}
 	switch {
-	case skew.Abs() <= limit && time.Duration(g.Oldest-era.Origin) >= era.From:
+	case t.follow(g, sender):
+		t.crowd.yield()
+		return t.placement(Current)
+	case skew > 0 && skew <= longestIdle && !sender.refuted(t.now):
+		// Either it is the first after an idle gap or its clock is wrong. Only the
+		// next groups can tell, and its spans are good in both cases.
+		return t.asEndingNow(g)
+	default:
+		return t.outOfStep(g)
+	}
+}
+
+// follow moves the clock to a group, and reports false if there is too little reason to.
+func (t *Timeline) follow(g Group, sender *senderClock) bool {
+	switch {
+	case t.near(g):
 		*sender = senderClock{heard: t.now}
 		t.advance(g)
-	case sender.offset != 0 && (skew-sender.offset).Abs() <= limit, sender.learn(skew, t.now, t.step):
-		sender.heard = t.now
-		return Placement{Current, era.Origin + int64(sender.offset), t.now}
 	case t.moved(g, sender):
 		t.jump(g)
 		*sender = senderClock{heard: t.now}
-	case skew > 0:
-		return Placement{Ahead, era.Origin, t.now}
-	case skew < -backlog || time.Duration(g.Oldest-era.Origin) < era.From:
-		return Placement{Behind, era.Origin, t.now}
 	default:
-		return Placement{Delayed, era.Origin, t.now}
+		return false
 	}
-	return Placement{Current, t.eras[len(t.eras)-1].Origin, t.now}
+	t.idle.paused = false
+	return true
+}
+
+func (t *Timeline) near(g Group) bool {
+	return t.skew(g.Newest).Abs() <= t.tolerance() && t.inEra(g)
+}
+
+func (t *Timeline) inEra(g Group) bool { return time.Duration(g.Oldest-t.era().Origin) >= t.era().From }
+
+func (t *Timeline) era() Era { return t.eras[len(t.eras)-1] }
+
+func (t *Timeline) placement(v Verdict) Placement { return Placement{v, t.era().Origin, t.now} }
+
+// asEndingNow places a group that is ahead at the time of its arrival.
+func (t *Timeline) asEndingNow(g Group) Placement {
+	return Placement{Current, g.Newest - int64(t.now), t.now}
+}
+
+// outOfStep places a group that is far from the clock by its own times.
+func (t *Timeline) outOfStep(g Group) Placement {
+	switch skew := t.skew(g.Newest); {
+	case skew > 0:
+		return t.placement(Ahead)
+	case skew < -backlog || !t.inEra(g):
+		return t.placement(Behind)
+	default:
+		return t.placement(Delayed)
+	}
 }
 
 // skew returns how far ahead of the clock a time is.
 func (t *Timeline) skew(unixNano int64) time.Duration {
-	return time.Duration(unixNano - (t.eras[len(t.eras)-1].Origin + int64(t.now)))
+	return time.Duration(unixNano - (t.era().Origin + int64(t.now)))
 }
 
 // tolerance is wider for a thin input, whose clock moves in long steps.
@@ -118,7 +178,7 @@ func (t *Timeline) tolerance() time.Duration { return tolerance + 10*min(t.step,
 // advance takes a group that is near the clock.
 func (t *Timeline) advance(g Group) {
 	t.run.end()
-	t.spans = min(t.spans+g.Spans, 1<<30)
+	t.spans, t.idle.spans = min(t.spans+g.Spans, 1<<30), min(t.idle.spans+g.Spans, 1<<30)
 	ahead, lull := t.skew(g.Newest), max(t.skew(g.Oldest), 0)
 	if ahead > -inStep {
 		t.catchUp.heard(g.Sender, t.now+max(ahead, 0))
@@ -128,6 +188,9 @@ func (t *Timeline) advance(g Group) {
 	}
 	if lull > 10*(time.Second+t.step) || t.catchUp.on {
 		t.addGap(t.now, t.now+ahead)
+	}
+	if lull > inStep {
+		t.idle.skipped(t.now, t.now+ahead, true)
 	}
 	t.learnStep(lull)
 	t.now += ahead
@@ -142,9 +205,15 @@ func (t *Timeline) learnStep(lull time.Duration) {
 // reports whether the input as a whole has moved, rather than one sender or queue.
 func (t *Timeline) moved(g Group, sender *senderClock) bool {
 	r, skew, limit := &t.run, t.skew(g.Newest), t.tolerance()
-	r.extend(g, sender, limit)
+	r.extend(g, sender, skew, limit)
 	if r.spans > 2*t.spans && t.now < start+limit {
 		return true // The clock was set by the first few spans, and they were wrong.
+	}
+	if skew > 0 && skew <= longestIdle && t.idle.explains(sender, t.now) {
+		return true
+	}
+	if r.spans < min(t.idle.spans/wildShare, mostWild) {
+		return false
 	}
 	lasted := r.lasted() >= limit
 	most := r.groups > 1 && 2*r.senders > t.senders.active(t.now, limit)
@@ -168,6 +237,7 @@ func (t *Timeline) jump(g Group) {
 	}
 	t.now += t.skew(g.Newest)
 	t.addGap(was, t.now)
+	t.idle.skipped(was, t.now, skew > 0)
 	t.senders.forgetOffsets()
 	t.run.end()
 }
@@ -207,7 +277,7 @@ func (t *Timeline) Save() Saved {
 	if len(t.eras) == 0 {
 		return Saved{}
 	}
-	return Saved{t.now, t.eras[len(t.eras)-1], t.step, t.senders.active(t.now, t.tolerance())}
+	return Saved{t.now, t.era(), t.step, t.senders.active(t.now, t.tolerance())}
 }
 
 // Restore is the inverse of Save, on a Timeline that has not started. The time
@@ -223,5 +293,6 @@ func (t *Timeline) Restore(saved Saved) bool {
 	t.eras, t.now, t.step, t.steps, t.spans = []Era{saved.Era}, saved.Now, saved.Step, 8, 1<<30
 	t.addGap(t.now, t.now)
 	t.catchUp.begin(t.now, saved.Senders)
+	t.idle.paused = true
 	return true
 }
