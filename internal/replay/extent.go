@@ -11,6 +11,7 @@ import (
 
 const (
 	hour = pcommon.Timestamp(time.Hour)
+	late = pcommon.Timestamp(time.Minute)
 	// maxHours is over a year. Spans in further hours are not counted.
 	maxHours = 10000
 )
@@ -18,8 +19,9 @@ const (
 // extent finds the time that a capture covers, which the oldest and newest
 // spans would not tell if any clock was wrong.
 type extent struct {
-	hours map[pcommon.Timestamp]stretch
-	ends  []pcommon.Timestamp
+	hours  map[pcommon.Timestamp]stretch
+	ends   []pcommon.Timestamp
+	recent latest
 }
 
 type stretch struct {
@@ -39,7 +41,13 @@ func (e *extent) add(batch ptrace.Traces) {
 		e.hours = make(map[pcommon.Timestamp]stretch)
 	}
 	for _, resource := range batch.ResourceSpans().All() {
-		e.ends = appendEnds(e.ends[:0], resource)
+		if e.ends = appendEnds(e.ends[:0], resource); len(e.ends) == 0 {
+			continue
+		}
+		// Spans that come long after their time do not make the capture begin earlier.
+		if newest := slices.Max(e.ends); newest+late < e.recent.median(newest) {
+			continue
+		}
 		for _, end := range e.ends {
 			if known, ok := e.hours[end/hour]; ok || len(e.hours) < maxHours {
 				e.hours[end/hour] = known.join(stretch{end, end, 1})

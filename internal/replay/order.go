@@ -6,6 +6,9 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/otel-cpd/otel-cpd/internal/read"
+	plain "github.com/otel-cpd/otel-cpd/internal/span"
 )
 
 // Order is the order in which the processor gets a capture's spans.
@@ -30,10 +33,18 @@ const (
 	// minEvidence keeps a few spans at the start from deciding the matter.
 	minEvidence = 1000
 	maxSenders  = 1 << 16
+	// A sender that may have many clocks is followed by the median of its latest recentGroups
+	// groups. One of its spans in offClockShare may be far from that: in an order that has
+	// nothing to do with time, half are far behind.
+	recentGroups  = 21
+	offClockShare = 4
 )
 
 // senderKeys are the resource attributes that tell one clock from another.
 var senderKeys = [...]string{"service.name", "service.instance.id", "host.name", "k8s.pod.name", "container.id"}
+
+// senderID has a value for each of senderKeys.
+type senderID [len(senderKeys)]string
 
 // orderCheck decides whether a capture is in the order in which a collector
 // would receive it. A host with a wrong clock or a span with a wild time does
@@ -46,12 +57,19 @@ var senderKeys = [...]string{"service.name", "service.instance.id", "host.name",
 //     the rest. That shows files of different services, one after another.
 //   - Most spans come in batches that are one whole trace each. That shows
 //     exports ordered by trace, even if the traces are in order of their start.
+//
+// Browsers and phones are one sender with many clocks, and so may be any resource
+// that names no process. Only the bulk of such a sender's spans has to be in order.
 type orderCheck struct {
-	senders map[[len(senderKeys)]string]*sender
+	senders map[senderID]*sender
+	reader  *read.Reader
 	batches int
 	ends    []pcommon.Timestamp
 
 	spans, astray, byTrace int
+	// pooled counts the spans of senders that may have many clocks, and offClock those
+	// among them that are far from the rest.
+	pooled, offClock int
 
 	last pcommon.Timestamp // the time of the latest group
 	// lead is the highest time that two groups in a row have reached, be they of
@@ -71,6 +89,23 @@ type sender struct {
 	batch   int
 	// leadAtBirth equals the lead for as long as the sender is a newcomer.
 	leadAtBirth pcommon.Timestamp
+	// recent is nil if the sender is one process.
+	recent latest
+}
+
+// latest is the times of the latest recentGroups groups.
+type latest []pcommon.Timestamp
+
+// median adds the time of a group, and returns the median.
+func (l *latest) median(now pcommon.Timestamp) pcommon.Timestamp {
+	if len(*l) == recentGroups {
+		*l = slices.Delete(*l, 0, 1)
+	}
+	*l = append(*l, now)
+	var room [recentGroups]pcommon.Timestamp
+	sorted := append(room[:0], *l...)
+	slices.Sort(sorted)
+	return sorted[(len(sorted)-1)/2]
 }
 
 func (c *orderCheck) add(batch ptrace.Traces) {
@@ -80,9 +115,13 @@ func (c *orderCheck) add(batch ptrace.Traces) {
 		if c.ends = appendEnds(c.ends[:0], resource); len(c.ends) == 0 {
 			continue
 		}
+		c.spans += len(c.ends)
 		slices.Sort(c.ends)
 		now := c.ends[len(c.ends)/2]
 		s := c.sender(resource.Resource().Attributes(), now)
+		if s.recent != nil && c.setAside(s, now) {
+			continue
+		}
 		if s.batch != c.batches {
 			s.batch, s.opening = c.batches, now
 		}
@@ -92,10 +131,21 @@ func (c *orderCheck) add(batch ptrace.Traces) {
 				c.astray++
 			}
 		}
-		c.spans += len(c.ends)
 		s.clock, s.last = max(s.clock, min(s.last, now)), now
 		c.compare(s)
 	}
+}
+
+// setAside reports whether a group is too far from its sender's others to be judged by them.
+// One that is ahead may be the first after an idle gap, unless they came in the same batch.
+func (c *orderCheck) setAside(s *sender, now pcommon.Timestamp) bool {
+	usual := s.recent.median(now)
+	behind, ahead := now+slack < usual, now > usual+slack
+	c.pooled += len(c.ends)
+	if behind || ahead && s.batch == c.batches && now > s.opening+slack {
+		c.offClock += len(c.ends)
+	}
+	return behind || ahead
 }
 
 // wholeTrace returns the number of spans in a batch that holds a root span, more
@@ -136,30 +186,53 @@ func (c *orderCheck) compare(s *sender) {
 }
 
 func (c *orderCheck) sender(attributes pcommon.Map, now pcommon.Timestamp) *sender {
-	var id [len(senderKeys)]string
+	var id senderID
 	for i, key := range senderKeys {
 		if value, ok := attributes.Get(key); ok {
 			id[i] = value.AsString()
 		}
 	}
+	return c.find(id, attributes, now)
+}
+
+func (c *orderCheck) find(id senderID, attributes pcommon.Map, now pcommon.Timestamp) *sender {
 	s, ok := c.senders[id]
 	if !ok {
-		if c.senders == nil || len(c.senders) == maxSenders {
-			c.senders = make(map[[len(senderKeys)]string]*sender)
+		if c.senders == nil || len(c.senders) >= maxSenders {
+			c.senders = make(map[senderID]*sender)
 		}
 		s = &sender{first: now, leadAtBirth: c.lead}
+		if service := (senderID{id[0]}); id == service {
+			s.recent = latest{}
+		} else if c.isDevice(attributes) {
+			s = c.find(service, attributes, now)
+		}
 		c.senders[id] = s
 	}
 	return s
+}
+
+// isDevice asks the read stage whether a resource is a browser or a phone.
+func (c *orderCheck) isDevice(attributes pcommon.Map) bool {
+	if c.reader == nil {
+		c.reader = read.New(read.Settings{})
+	}
+	probe := ptrace.NewTraces()
+	resource := probe.ResourceSpans().AppendEmpty()
+	attributes.CopyTo(resource.Resource().Attributes())
+	resource.ScopeSpans().AppendEmpty().Spans().AppendEmpty().SetKind(ptrace.SpanKindServer)
+	var batch plain.Batch
+	c.reader.Read(probe, &batch)
+	return len(batch.Processes) > 0 && batch.Processes[0].Device
 }
 
 func (c *orderCheck) stalled() bool { return c.behindTo-c.behindFrom > slack }
 
 // failed reports disorder that is plain before the end of the capture.
 func (c *orderCheck) failed() bool {
-	return c.stalled() || max(c.astray, c.byTrace) >= minEvidence && c.failedAtEnd()
+	return c.stalled() || max(c.astray, c.byTrace, c.offClock) >= minEvidence && c.failedAtEnd()
 }
 
 func (c *orderCheck) failedAtEnd() bool {
-	return c.stalled() || c.astray*astrayShare > c.spans || 2*c.byTrace > c.spans
+	return c.stalled() || c.astray*astrayShare > c.spans || 2*c.byTrace > c.spans || c.offClock*offClockShare > c.pooled
 }

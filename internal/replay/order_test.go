@@ -3,6 +3,7 @@ package replay
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -31,6 +32,24 @@ func TestOrderCheck(t *testing.T) {
 	}
 	newestFirst := sortedBy(spans, func(s span) int64 { return -int64(s.sent) })
 	short := only(spans, func(s span) bool { return s.end < 40*time.Second })
+	// Each of web's spans comes alone, and one in seven from a clock that is minutes off.
+	visitors := func(host func(i int) string) []span {
+		return edited(spans, func(i int, s *span) {
+			if s.service == "web" {
+				s.host, s.sent = host(i), s.sent+time.Duration(i)
+				if i%7 == 0 {
+					s.end += time.Duration(int64(s.id%1200)-600) * time.Second
+				}
+			}
+		})
+	}
+	phones := batches(visitors(strconv.Itoa))
+	for _, batch := range phones {
+		if attributes := batch.ResourceSpans().At(0).Resource().Attributes(); attributes.AsRaw()["service.name"] == "web" {
+			attributes.PutStr("device.model.name", "Pixel")
+		}
+	}
+	nameless := edited(spans, func(_ int, s *span) { s.host = "" })
 	for name, test := range map[string]struct {
 		batches []ptrace.Traces
 		arrived bool
@@ -49,7 +68,13 @@ func TestOrderCheck(t *testing.T) {
 			}
 			return int64(s.sent)
 		})), true},
+		"browsers behind one resource": {batches(visitors(func(int) string { return "" })), true},
+		"phones that name themselves":  {phones, true},
+		"no hosts, and idle gaps":      {batches(edited(ofService(nameless, "web"), func(_ int, s *span) { s.end += 10 * s.sent })), true},
 
+		"no hosts, newest first":       {batches(edited(newestFirst, func(_ int, s *span) { s.host = "" })), false},
+		"no hosts, by trace ID":        {batches(sortedBy(nameless, func(s span) int64 { return int64(s.id) })), false},
+		"no hosts, one batch":          {oneBatch(batches(nameless)), false},
 		"newest first":                 {batches(newestFirst), false},
 		"newest first, no host twice":  {batches(edited(newestFirst, func(_ int, s *span) { s.host = fmt.Sprint(s.sent) })), false},
 		"by trace ID":                  {batches(sortedBy(spans, func(s span) int64 { return int64(s.id) })), false},
@@ -78,4 +103,17 @@ func TestExtentLeavesOutWildTimes(t *testing.T) {
 	from, to := covered.bulk()
 	assert.Equal(t, epoch, from)
 	assert.WithinDuration(t, epoch.Add(trafficLength), to, time.Second)
+}
+
+func TestExtentLeavesOutATrickleOfWrongClocks(t *testing.T) {
+	var covered extent
+	for _, batch := range batches(edited(traffic(), func(i int, s *span) {
+		if i%50 == 49 {
+			s.host, s.end = "phone", s.end-time.Hour/2-time.Duration(i)*10*time.Second
+		}
+	})) {
+		covered.add(batch)
+	}
+	from, _ := covered.bulk()
+	assert.Equal(t, epoch, from)
 }
