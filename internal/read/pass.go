@@ -104,7 +104,7 @@ func (p *pass) readResource(from ptrace.ResourceSpans, r *resource) {
 			p.label(p.resource, int64(spans.At(0).EndTimestamp()))
 		}
 		for i, s := range spans.All() {
-			if !fromDetector || !changespan.Is(s) {
+			if !fromDetector || !changespan.Ours(s) {
 				p.readSpan(s, index+i)
 			}
 		}

@@ -146,6 +146,7 @@ func TestOurOwnSpansAreOnlyCounted(t *testing.T) {
 	traces := ptrace.NewTraces()
 	own := addResource(traces, "service.name=cpd")
 	addSpan(own, internal, "latency up", "cpd.signal=latency")
+	addSpan(own, internal, "db is slow", change.KeyTurn+"=opened")
 	addSpan(own, server, "GET", "")
 	b := readAll(New(Settings{}), traces)
 	require.Len(t, b.Spans, 1)
