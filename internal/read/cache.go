@@ -1,11 +1,5 @@
 package read
 
-import (
-	"github.com/cespare/xxhash/v2"
-
-	"github.com/otel-cpd/otel-cpd/internal/span"
-)
-
 // recentSize is how many values a goroutine keeps at hand. The busy names of a batch are far fewer.
 const recentSize = 1 << 11
 
@@ -27,8 +21,3 @@ func (r *recent[T]) put(hash uint64, value *T) *T {
 	slot.hash, slot.value = hash, value
 	return value
 }
-
-// hashText hashes as much of a text as is ever kept.
-func hashText(text string) uint64 { return xxhash.Sum64String(text[:min(len(text), span.MaxName)]) }
-
-func hashBytes(text []byte) uint64 { return xxhash.Sum64(text) }

@@ -234,7 +234,7 @@ func mayExplain(key string) bool {
 	if slices.Contains(exceptions, key) {
 		return true
 	}
-	if f := resourceFieldOf(key); f >= serviceName && f <= olderEnvironment {
+	if f := resourceFieldOf(key); (f >= serviceName && f <= olderEnvironment) || string(fold.Name(nil, key)) != key {
 		return false
 	}
 	words := wordsOf(key)

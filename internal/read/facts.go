@@ -33,7 +33,18 @@ type search struct {
 func (s search) and(t search) search { return search{s.fields | t.fields, s.lengths | t.lengths} }
 
 // dictionary has the keys of all fields, by their length.
-type dictionary [longKey + 1][]spelling
+type dictionary struct {
+	byLength [longKey + 1][]spelling
+	// byEnds has the fields that a key may be, by its length and its first and last bytes.
+	byEnds [256]fields
+}
+
+func ends(key string) uint8 {
+	if key == "" {
+		return 0
+	}
+	return uint8(len(key))*37 + key[0]*9 + key[len(key)-1]
+}
 
 type spelling struct {
 	key   string
@@ -44,7 +55,8 @@ func newDictionary(labels []string) *dictionary {
 	d := new(dictionary)
 	add := func(key string, f field) {
 		n := min(len(key), longKey)
-		d[n] = append(d[n], spelling{key, f})
+		d.byLength[n] = append(d.byLength[n], spelling{key, f})
+		d.byEnds[ends(key)] |= 1 << f
 	}
 	for f, keys := range spellings {
 		for _, key := range keys {
@@ -59,7 +71,7 @@ func newDictionary(labels []string) *dictionary {
 
 func (d *dictionary) search(wanted fields) search {
 	s := search{fields: wanted}
-	for n, keys := range d {
+	for n, keys := range d.byLength {
 		for _, k := range keys {
 			if wanted.has(k.field) {
 				s.lengths |= 1 << n
@@ -82,8 +94,12 @@ func (f *facts) gather(d *dictionary, attributes pcommon.Map, s search) {
 		if s.lengths>>n&1 == 0 {
 			continue
 		}
-		for i := range d[n] {
-			if k := &d[n][i]; s.fields.has(k.field) && k.key == key {
+		candidates := d.byEnds[ends(key)] & s.fields
+		if candidates == 0 {
+			continue
+		}
+		for i := range d.byLength[n] {
+			if k := &d.byLength[n][i]; candidates.has(k.field) && k.key == key {
 				f.found |= 1 << (k.field % mostFields)
 				f.values[k.field%mostFields] = value
 			}

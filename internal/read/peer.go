@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"strings"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -11,8 +12,10 @@ import (
 )
 
 const (
-	peerFields fields = 1<<peerName | 1<<peerService | 1<<serverAddress | 1<<netPeerName | 1<<dbSystem | 1<<messagingSystem
-	// unnamedPeerFields are looked for only if those name nothing.
+	peerFields fields = 1<<peerName | 1<<peerService | 1<<serverAddress | 1<<netPeerName
+	// systemFields tell a peer's kind by being there. Their values are read only if the peerFields name nothing.
+	systemFields fields = 1<<dbSystem | 1<<messagingSystem
+	// unnamedPeerFields are not even looked for until then.
 	unnamedPeerFields fields = 1<<rpcService | 1<<rpcMethod | 1<<otherHost | 1<<url
 )
 
@@ -31,10 +34,10 @@ func (f *facts) namesPeer() bool {
 	return name != ""
 }
 
-// unnamedPeer returns what the unnamedPeerFields call a peer, or "".
+// unnamedPeer returns what the other fields call a peer, or "".
 func (f *facts) unnamedPeer() string {
-	if service := f.str(rpcService); service != "" {
-		return service
+	if name := cmp.Or(f.str(dbSystem), f.str(messagingSystem), f.str(rpcService)); name != "" {
+		return name
 	}
 	if service, _, qualified := strings.Cut(strings.TrimPrefix(f.str(rpcMethod), "/"), "/"); qualified {
 		return service
@@ -72,7 +75,7 @@ func (f *facts) peerKind(kind ptrace.SpanKind) change.Party {
 }
 
 // identity returns the host in an address or a URL, or "" if that tells only where a replica
-// runs: an IP address, localhost or a socket's path.
+// runs: an IP address, localhost, a container's ID or a socket's path.
 func identity(address string) string {
 	if _, rest, isURL := strings.Cut(address, "://"); isURL {
 		address = strings.TrimLeft(rest, "/") // as in gRPC's dns:///host
@@ -81,7 +84,8 @@ func identity(address string) string {
 		address = address[:end]
 	}
 	host := withoutPort(address[strings.LastIndexByte(address, '@')+1:])
-	if fold.IsAddress(host) || host == "localhost" {
+	var room [64]byte
+	if host == "" || fold.IsAddress(host) || host == "localhost" || (!strings.Contains(host, ".") && string(fold.Host(room[:0], host)) == fold.ID) {
 		return ""
 	}
 	return host

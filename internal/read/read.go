@@ -78,7 +78,7 @@ func New(settings Settings) *Reader {
 		settings: settings, labelKeys: keys, dictionary: d, verdicts: newVerdicts(settings.FailureCodes), shared: newShared(settings.MaxSeries),
 		searches: searches{
 			outcome: d.search(outcomeFields), reason: d.search(reasonFields),
-			call: d.search(peerFields | messagingFields), unnamedPeer: d.search(unnamedPeerFields), query: d.search(1 << queryText),
+			call: d.search(peerFields | systemFields | messagingFields), unnamedPeer: d.search(unnamedPeerFields), query: d.search(1 << queryText),
 			messaging: d.search(messagingFields), route: d.search(1 << httpRoute), method: d.search(1 << httpMethod),
 		},
 	}

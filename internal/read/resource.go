@@ -3,6 +3,7 @@ package read
 import (
 	"cmp"
 
+	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
@@ -57,7 +58,8 @@ func (p *pass) identify(attributes pcommon.Map) (r resource) {
 		case olderEnvironment:
 			older = text(value)
 		case instance:
-			r.sender += hashValue(value)
+			p.buffer = appendText(p.buffer[:0], value)
+			r.sender += xxhash.Sum64(p.buffer)
 		case device:
 			r.device = true
 		case platform:

@@ -21,6 +21,9 @@ type site struct {
 	idle bool
 }
 
+// unnamed stands for the site of a call whose usual attributes name no peer.
+var unnamed = new(site)
+
 // draft is a site that is being worked out, in buffers that are used again.
 type draft struct {
 	operation, dimensions, peer []byte
@@ -34,22 +37,27 @@ func (p *pass) site(n *name, from ptrace.Span) *site {
 	hash := n.hash ^ p.labels.dimensionsHash
 	if f.found&(n.search.fields|p.labels.dimensions) != 0 {
 		if f.found.has(queryText) && n.search.fields.has(queryText) && f.str(queryText) == from.Name() {
-			hash++
+			hash = ^hash
 		}
-		hash = f.hash(hash, n.search.fields&^(1<<queryText)|p.labels.dimensions)
+		hash = f.hash(hash+uint64(f.found&systemFields), n.search.fields&^(systemFields|1<<queryText)|p.labels.dimensions)
 	}
-	if s := p.sites.get(hash); s != nil {
-		return s
+	s := p.sites.get(hash)
+	if s == nil && n.search.fields.has(peerName) && !f.namesPeer() {
+		s = p.sites.put(hash, unnamed)
 	}
-	if n.search.fields.has(peerName) && !f.namesPeer() {
+	if s == unnamed {
 		// A URL is new each time, so the site is filed under the name that comes of it.
-		f.gather(p.dictionary, from.Attributes(), p.searches.unnamedPeer)
-		hash = intern.Mix(hash, hashText(f.unnamedPeer()))
-		if s := p.sites.get(hash); s != nil {
-			return s
+		hash++
+		if from.Attributes().Len() > 0 {
+			f.gather(p.dictionary, from.Attributes(), p.searches.unnamedPeer)
+			hash = intern.Mix(hash, hashText(f.unnamedPeer()))
 		}
+		s = p.sites.get(hash)
 	}
-	return p.sites.put(hash, p.workOut(n, from.Name()))
+	if s == nil {
+		s = p.sites.put(hash, p.workOut(n, from.Name()))
+	}
+	return s
 }
 
 // workOut finds a site by what its facts come to, so that ever-new addresses leave nothing behind.

@@ -102,6 +102,7 @@ func TestPeers(t *testing.T) {
 		{"SELECT", "server.address=10.0.0.1; db.system.name=postgresql", "postgresql", "", change.Database},
 		{"SELECT", "server.address=localhost; db.system=mysql", "mysql", "", change.Database},
 		{"SELECT", "server.address=/var/run/pg; db.type=sql", "sql", "", change.Database},
+		{"SELECT", "server.address=3f2a9c81d07e; db.system=mssql", "mssql", "", change.Database},
 		{"ack", "messaging.system=kafka", "kafka", "", change.Queue},
 		{"Reserve", "server.address=127.0.0.1; rpc.service=shop.Inventory; rpc.method=Reserve", "shop.Inventory", "", change.External},
 		{"Reserve", "server.address=127.0.0.1; rpc.method=shop.Stock/Reserve", "shop.Stock", "", change.External},

@@ -59,7 +59,7 @@ func TestKeysThatMayExplain(t *testing.T) {
 		http.request.body.size messaging.message.body.size server.port network.peer.address net.sock.peer.addr thread.id process.pid process.command_line
 		db.query.text cpd.change_id telemetry.sdk.version otel.status_code service.name deployment.environment service.instance.id container.id k8s.pod.uid
 		messaging.message.id x-request-id requestId user.id enduser.id app.userId session.id client.address user_agent.original http.request.header.accept
-		Cookie auth.scheme access_token X-Api-Key db.password contact.email e-mail customer.firstName geo.postal_code device.id response_flags ...`) {
+		Cookie auth.scheme access_token X-Api-Key db.password contact.email e-mail customer.firstName geo.postal_code device.id response_flags item.88120345.kind ...`) {
 		assert.False(t, mayExplain(key), key)
 	}
 }
