@@ -7,6 +7,14 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
+const (
+	// fewestRequests without a call show that it was made by under 3% of them.
+	fewestRequests = 100
+	// leastCalls is the least difference in calls per request. A call that few make can
+	// double without mattering.
+	leastCalls = 0.1
+)
+
 // Flow watches how often the requests for one operation make one call: a
 // transition of the reliability model of Epifani, Ghezzi and Tamburrelli (2010).
 type Flow struct {
@@ -17,7 +25,6 @@ type Flow struct {
 // Begin starts the flow of a call that requests for parent have only just begun to
 // make. If parent has a long enough past, the call was absent from it.
 func (f *Flow) Begin(parent *Operation) {
-	const fewestRequests = 100
 	if parent.rate.ready() && parent.rate.Base.Events >= fewestRequests {
 		f.calls.Base.Exposure, f.calls.learned = parent.rate.Base.Events, parent.rate.learned
 	}
@@ -26,19 +33,17 @@ func (f *Flow) Begin(parent *Operation) {
 // Step takes the calls and the requests of the bucket that ends at now. A bucket
 // that was not observed has no requests.
 func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, requests float64) (Finding, bool) {
-	const leastCalls = 0.1 // per request
 	if requests == 0 {
 		calls = 0
 	}
-	j.Shape = Shape{}
-	f.calls.add(counted{float32(calls), float32(requests)}, j.spanFor(parent.Rate()))
+	f.calls.add(counted{float32(calls), float32(requests)}, j.lengthsFor(parent.Rate()))
 	for i := range f.episodes.Open {
 		if f.episodes.Open[i].woreOff(&f.calls, now) {
-			drift := f.calls.drifted()
-			return f.episodes.close(i, drift.finding(change.Flow, change.UnitPerRequest, now)), true
+			back := f.calls.wornOff()
+			return f.episodes.close(i, back.finding(change.Flow, change.UnitPerRequest, now)), true
 		}
 	}
-	found, ok := f.calls.test(j, j.RateRatio)
+	found, ok := f.calls.test(j.criteria(Shape{}), j.RateRatio)
 	if !ok || math.Abs(found.after-found.before) < leastCalls {
 		return Finding{}, false
 	}
@@ -55,6 +60,6 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 		return Finding{}, false
 	}
 	f.calls.rebase(found.buckets)
-	news := f.episodes.open(j, &finding, "")
+	news := f.episodes.open(j.Burst, &finding, "")
 	return finding, news
 }

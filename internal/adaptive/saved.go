@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/otel-cpd/otel-cpd/internal/adaptive/evidence"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
 )
@@ -13,16 +14,25 @@ import (
 // a restart makes stale. Their JSON is part of the stored format: a key may be
 // added, but never removed or given another meaning.
 
+const (
+	// restartGrace is for how long after a restart a value that is seen first is not new.
+	restartGrace = 3 * time.Minute
+	// A stored count is impossible from mostCount on, and so are more failures than spans, beyond
+	// what rounding explains.
+	mostCount     = 1e15
+	roundingSlack = 1.001
+)
+
 var errImpossible = errors.New("a baseline holds impossible values")
 
 // SavedSeries is the lasting state of a Series.
 type SavedSeries struct {
-	Latency      savedHistogram     `json:"latency"`
-	LatencyNoise noise              `json:"latency_noise"`
-	LatencyOpen  []savedOpenLatency `json:"latency_open,omitempty"`
-	Errors       failureRate        `json:"errors"`
-	ErrorsNoise  noise              `json:"errors_noise,omitzero"`
-	ErrorsOpen   []openErrors       `json:"errors_open,omitempty"`
+	Latency       savedHistogram     `json:"latency"`
+	LatencyWander evidence.Wander    `json:"latency_noise"`
+	LatencyOpen   []savedOpenLatency `json:"latency_open,omitempty"`
+	Errors        failureRate        `json:"errors"`
+	ErrorsWander  evidence.Wander    `json:"errors_noise,omitzero"`
+	ErrorsOpen    []openErrors       `json:"errors_open,omitempty"`
 	Shape
 }
 
@@ -46,17 +56,17 @@ func (b *baseline) save() savedHistogram {
 	return savedHistogram{first, weights}
 }
 
-func (s savedHistogram) restore(j *Judge) (b baseline, ok bool) {
+func (s savedHistogram) restore() (b baseline, ok bool) {
 	b.histogram, ok = histogram.FromWeights(s.First, s.Weights)
-	b.summarize(&j.cdf)
+	b.summarize()
 	return b, ok
 }
 
 // Save returns the lasting state. name describes a value.
 func (s *Series) Save(name func(Value) string) SavedSeries {
 	saved := SavedSeries{
-		Shape: s.Shape, Latency: s.latency.base.save(), LatencyNoise: s.latency.noise,
-		Errors: s.errors.base, ErrorsNoise: s.errors.noise, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
+		Shape: s.Shape, Latency: s.latency.base.save(), LatencyWander: s.latency.wander.Wander,
+		Errors: s.errors.base, ErrorsWander: s.errors.wander, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
 	}
 	for _, open := range s.latency.open {
 		saved.LatencyOpen = append(saved.LatencyOpen, savedOpenLatency{open, open.base.save(), name(open.Group)})
@@ -68,12 +78,12 @@ func (s *Series) Save(name func(Value) string) SavedSeries {
 // state was saved, and number the inverse of Save's name, or 0.
 func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(string) Value) error {
 	l := &s.latency
-	s.Shape, j.Shape = saved.Shape, saved.Shape
-	base, ok := saved.Latency.restore(j)
-	ok = ok && saved.LatencyNoise.valid() && saved.ErrorsNoise.valid() && saved.Errors.valid() &&
+	s.Shape = saved.Shape
+	base, ok := saved.Latency.restore()
+	ok = ok && saved.LatencyWander.Valid() && saved.ErrorsWander.Valid() && saved.Errors.valid() &&
 		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen
 	for _, open := range saved.LatencyOpen {
-		before, whole := open.Before.restore(j)
+		before, whole := open.Before.restore()
 		open.base, open.Group = &before, number(open.GroupName)
 		if open.Group != 0 || open.GroupName == "" {
 			l.open = append(l.open, open.openLatency)
@@ -86,15 +96,14 @@ func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(s
 	if !ok {
 		return errImpossible
 	}
-	l.base, l.noise = base, saved.LatencyNoise
+	l.base, l.wander.Wander = base, saved.LatencyWander
 	if base.weight >= fewestJudged || len(l.open) > 0 {
 		l.learned = int32(min(base.weight, window.Seconds))
-		l.refresh(j, now)
+		l.refresh(j.criteria(s.Shape), now)
 	}
-	s.errors = failures{base: saved.Errors, noise: saved.ErrorsNoise, open: saved.ErrorsOpen}
+	s.errors = failures{base: saved.Errors, wander: saved.ErrorsWander, open: saved.ErrorsOpen}
 	s.errors.cursor = cursor{through: now, learned: int32(min(saved.Errors.Count, window.Seconds))}
-	// The values that are seen first after a restart are not new.
-	l.through, l.groups.since = now, now+seconds(3*time.Minute)
+	l.through, l.groups.since = now, now+seconds(restartGrace)
 	return nil
 }
 
@@ -108,7 +117,7 @@ func (c *counter) save() SavedCounter { return SavedCounter{c.level, c.learned} 
 
 func (c *counter) restore(saved SavedCounter) error {
 	if !isCount(saved.Base.Events) || !isCount(saved.Base.Exposure) || !isCount(saved.Dispersion) || !isCount(saved.Pairs) ||
-		!saved.Noise.valid() || saved.Buckets < 0 || saved.Buckets > counterBuckets {
+		!saved.Wander.Valid() || saved.Buckets < 0 || saved.Buckets > counterBuckets {
 		return errImpossible
 	}
 	c.level, c.learned = saved.level, saved.Buckets
@@ -162,11 +171,10 @@ func (o *Operation) Restore(saved *SavedOperation) error {
 	return errors.Join(o.rate.restore(saved.Rate), o.share.restore(saved.Share))
 }
 
-func (s side) valid() bool   { return s == rise || s == fall }
-func (n *noise) valid() bool { return n.Blocks >= 0 && n.Blocks <= noiseMemory }
+func (s side) valid() bool { return s == rise || s == fall }
 func (r failureRate) valid() bool {
-	return r.Failures >= 0 && r.Failures <= r.Count*1.001 && r.Count < 1e15 && r.Scatter >= 0
+	return r.Failures >= 0 && r.Failures <= r.Count*roundingSlack && r.Count < mostCount && r.Scatter >= 0
 }
 
 func isShare(p float64) bool { return p > 0 && p < 1 }
-func isCount(n float32) bool { return n >= 0 && n < 1e15 }
+func isCount(n float32) bool { return n >= 0 && n < mostCount }

@@ -29,9 +29,25 @@ type Shape struct {
 	Relative bool `json:"relative,omitempty"`
 }
 
+func (s Shape) overhead() bool { return s.Call > 0 }
+
+func (s Shape) start(end time.Duration, code histogram.Code) time.Duration {
+	if s.Relative {
+		return end
+	}
+	return end - code.Duration()
+}
+
 // Watch selects the tests to run.
 type Watch struct {
 	Latency, Errors bool
+}
+
+// input is what the tests of latency and errors look at. They only read it.
+type input struct {
+	window   *window.Window
+	variants *Variants
+	around   Surroundings
 }
 
 // Add takes one span. It reports false if the span is too late for the window.
@@ -50,13 +66,12 @@ func (s *Series) Add(j *Judge, span window.Span, ref *change.SpanRef, variants *
 	return true
 }
 
-// open adds a second to the window, after the baselines have learned from those
-// that need not stay under test.
+// open adds a second to the window, after the baselines have learned from the one that
+// has to make room.
 func (s *Series) open(j *Judge, at uint32, variants *Variants) *window.Second {
 	w := &s.window
-	j.Shape = s.Shape
 	if w.Len() == window.Seconds && at > w.At(0).At {
-		s.latency.learn(j, w.At(0), variants)
+		s.latency.learn(j.criteria(s.Shape), w.At(0), variants)
 		s.errors.learn(w.At(0))
 	}
 	return w.Insert(at)
@@ -68,13 +83,13 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 	if w.Len() == 0 {
 		return findings
 	}
-	j.Shape = s.Shape
+	c, in := j.criteria(s.Shape), input{w, variants, j.Surroundings}
 	if s.latency.ready && watch.Latency {
 		s.latency.screen.update(w)
 	}
 	if s.latency.young() {
 		for second := range s.latency.due(w, s.latency.screen.calm()) {
-			s.latency.learn(j, second, variants)
+			s.latency.learn(c, second, variants)
 		}
 	}
 	if s.errors.young() {
@@ -83,10 +98,10 @@ func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Find
 		}
 	}
 	if watch.Latency {
-		findings = s.latency.test(j, w, variants, findings)
+		findings = s.latency.test(c, &in, findings)
 	}
 	if watch.Errors {
-		findings = s.errors.test(j, w, variants, findings)
+		findings = s.errors.test(c, &in, findings)
 	}
 	return findings
 }
@@ -118,41 +133,6 @@ func (s *Series) Sparse(over time.Duration) bool {
 	return n > 1 && (s.window.At(n-1).Start()-s.window.At(0).Start())*(window.Seconds-1) > over*time.Duration(n-1)
 }
 
-// cursor divides a window into the seconds that a baseline has learned from and
-// those under test.
-type cursor struct {
-	through uint32 // the last second that is not under test
-	learned int32  // seconds in the baseline, counted up to window.Seconds
-}
-
-// advance moves past second, and reports false if it was passed already.
-func (c *cursor) advance(second *window.Second) bool {
-	if second.At <= c.through {
-		return false
-	}
-	c.through, c.learned = second.At, min(c.learned+1, window.Seconds)
-	return true
-}
-
-func (c *cursor) young() bool { return c.learned < window.Seconds }
-
-// due yields the seconds that a young baseline should learn from before they leave
-// the window: the older half of what there is and, while the series is calm, all that
-// is minutes old. Recent seconds are never learned, so that a fault does not become
-// the baseline unreported.
-func (c *cursor) due(w *window.Window, calm bool) func(yield func(*window.Second) bool) {
-	const fewestTested, old = 12, 3 * time.Minute
-	return func(yield func(*window.Second) bool) {
-		for i := w.After(c.through); i < w.Len(); i++ {
-			tested := w.Len() - i
-			settled := calm && tested > fewestTraces && newest(w).Start()-w.At(i).Start() > old
-			if (!settled && tested <= max(int(c.learned), fewestTested)) || !yield(w.At(i)) {
-				return
-			}
-		}
-	}
-}
-
 // rateOf returns the spans a second in a window.
 func rateOf(w *window.Window) float64 {
 	var count float64
@@ -163,3 +143,6 @@ func rateOf(w *window.Window) float64 {
 }
 
 func newest(w *window.Window) *window.Second { return w.At(w.Len() - 1) }
+
+// seconds returns a time as a number of seconds, for comparing with window.Second.At.
+func seconds(d time.Duration) uint32 { return uint32(max(d, 0) / time.Second) }

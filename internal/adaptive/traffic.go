@@ -19,7 +19,7 @@ type rateCounter struct {
 	sampled float32 // the share of requests seen, when there last were any
 }
 
-func (r *rateCounter) add(j *Judge, count Count, observed bool) {
+func (r *rateCounter) add(s *Settings, count Count, observed bool) {
 	if count.Seen > 0 {
 		r.sampled = count.Seen / count.Weighted
 	} else if r.sampled == 0 {
@@ -29,7 +29,7 @@ func (r *rateCounter) add(j *Judge, count Count, observed bool) {
 	if observed {
 		bucket = counted{count.Seen, float32(Bucket.Seconds()) * r.sampled}
 	}
-	r.counter.add(bucket, j.spanFor(r.Base.ratio()))
+	r.counter.add(bucket, s.lengthsFor(r.Base.ratio()))
 }
 
 // Operation is the part of a service's traffic that asks for one operation.
@@ -49,9 +49,9 @@ func (o *Operation) Rate() float64 { return o.rate.Base.ratio() }
 // moves many counts at once, and it is reported once, as what it is.
 type Traffic struct {
 	total rateCounter
-	// doubts counts the spans that were left out, and may or may not have been
+	// leftOut counts the spans that were left out for their times, and may or may not have been
 	// requests of their bucket.
-	doubts   counter
+	leftOut  counter
 	episodes episodes
 }
 
@@ -74,7 +74,7 @@ func (t *Traffic) Load(j *Judge) (loaded, unloading bool) {
 	for i := range t.episodes.Open {
 		if open := &t.episodes.Open[i]; open.Signal == change.Rate && open.After > open.Before {
 			backFor := func(buckets int) bool { return open.undoneBy(t.total.last(buckets).ratio()) }
-			return true, open.Operation == "" && backFor(j.burst()/2) && !backFor(2*j.burst())
+			return true, open.Operation == "" && backFor(j.burstBuckets()/2) && !backFor(2*j.burstBuckets())
 		}
 	}
 	return false, false
@@ -83,11 +83,11 @@ func (t *Traffic) Load(j *Judge) (loaded, unloading bool) {
 // Step takes one bucket, with each operation's part of it in Next, and appends
 // what changed to findings.
 func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
-	j.Shape = Shape{}
-	t.total.add(j, tally.Requests, tally.Observed)
-	t.doubts.add(counted{tally.Doubts, 1}, span{j.burst(), counterBuckets - 1})
+	rules := j.criteria(Shape{})
+	t.total.add(&j.Settings, tally.Requests, tally.Observed)
+	t.leftOut.add(counted{tally.Doubts, 1}, lengths{j.burstBuckets(), counterBuckets - 1})
 	for _, o := range operations {
-		o.add(j, tally)
+		o.add(&j.Settings, tally)
 	}
 	for i := len(t.episodes.Open) - 1; i >= 0; i-- {
 		open := &t.episodes.Open[i]
@@ -95,45 +95,45 @@ func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings 
 		if c == nil {
 			continue
 		}
-		if found, ok := open.returned(j, c); ok {
-			return t.report(j, tally.End, found, false, operations, findings)
+		if found, ok := open.returned(rules, c); ok {
+			return t.report(&j.Settings, tally.End, found, false, operations, findings)
 		}
 		if open.woreOff(c, tally.End) {
-			finding, _ := t.describe(open.Signal, open.Operation, c.drifted(), tally.End, operations)
+			finding, _ := t.describe(open.Signal, open.Operation, c.wornOff(), tally.End, operations)
 			findings = append(findings, t.episodes.close(i, finding))
 		}
 	}
-	if found, ok := t.total.test(j, j.RateRatio); ok {
-		return t.report(j, tally.End, found, false, operations, findings)
+	if found, ok := t.total.test(rules, j.RateRatio); ok {
+		return t.report(&j.Settings, tally.End, found, false, operations, findings)
 	}
 	if len(operations) < 2 {
 		return findings
 	}
 	for _, o := range operations {
-		if found, ok := o.rate.test(j, j.RateRatio); ok {
-			return t.report(j, tally.End, found, false, operations, findings)
+		if found, ok := o.rate.test(rules, j.RateRatio); ok {
+			return t.report(&j.Settings, tally.End, found, false, operations, findings)
 		}
-		found, ok := o.share.test(j, math.Sqrt(j.RateRatio))
+		found, ok := o.share.test(rules, math.Sqrt(j.RateRatio))
 		if ok && math.Abs(found.after-found.before) >= j.MixShare {
-			return t.report(j, tally.End, found, true, operations, findings)
+			return t.report(&j.Settings, tally.End, found, true, operations, findings)
 		}
 	}
 	return findings
 }
 
-func (o *Operation) add(j *Judge, tally Tally) {
-	o.rate.add(j, o.Next, tally.Observed)
+func (o *Operation) add(s *Settings, tally Tally) {
+	o.rate.add(s, o.Next, tally.Observed)
 	var share counted
 	if tally.Observed {
 		share = counted{o.Next.Seen, tally.Requests.Weighted * o.rate.sampled}
 	}
-	o.share.add(share, j.spanFor(o.Rate()))
+	o.share.add(share, s.lengthsFor(o.Rate()))
 }
 
-// report works out what kind of change a swing in one counter is part of, and
+// report works out what kind of change a shift in one counter is part of, and
 // makes the traffic since then the baseline.
-func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool, operations []*Operation, findings []Finding) []Finding {
-	if t.inDoubt(found.buckets, operations) {
+func (t *Traffic) report(s *Settings, now time.Duration, found countShift, inShare bool, operations []*Operation, findings []Finding) []Finding {
+	if t.leftOutExplains(found.buckets, operations) {
 		return findings
 	}
 	t.episodes.expire(now)
@@ -145,17 +145,17 @@ func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool,
 		}
 	}
 	if !recovered {
-		signal, operation := t.classify(j, found.buckets, inShare, operations)
+		signal, operation := t.classify(s, found.buckets, inShare, operations)
 		finding, ok := t.describe(signal, operation, found, now, operations)
-		if j.Due(&finding) > now {
+		if s.Due(&finding) > now {
 			return findings
 		}
-		if ok && t.episodes.open(j, &finding, operation) {
+		if ok && t.episodes.open(s.Burst, &finding, operation) {
 			findings = append(findings, finding)
 		}
 	}
 	t.total.rebase(found.buckets)
-	t.doubts.rebase(found.buckets)
+	t.leftOut.rebase(found.buckets)
 	for _, o := range operations {
 		o.rate.rebase(found.buckets)
 		o.share.rebase(found.buckets)
@@ -163,9 +163,9 @@ func (t *Traffic) report(j *Judge, now time.Duration, found swing, inShare bool,
 	return findings
 }
 
-// inDoubt reports whether a change in the spans left out could account for half of
+// leftOutExplains reports whether a change in the spans left out could account for half of
 // the change in the latest buckets.
-func (t *Traffic) inDoubt(buckets int, operations []*Operation) bool {
+func (t *Traffic) leftOutExplains(buckets int, operations []*Operation) bool {
 	excess := func(c *counter) float64 {
 		total := c.last(buckets)
 		return math.Abs(float64(total.Events) - c.Base.ratio()*float64(total.Exposure))
@@ -174,14 +174,14 @@ func (t *Traffic) inDoubt(buckets int, operations []*Operation) bool {
 	for _, o := range operations {
 		largest = max(largest, excess(&o.rate.counter))
 	}
-	// Doubts that were added on top of the requests cannot explain more requests.
-	more := t.doubts.last(buckets).ratio() > t.doubts.Base.ratio()
-	return excess(&t.doubts) > largest/2 && (!more || t.total.moved(buckets) != rise)
+	// Spans that were left out on top of the requests cannot explain more requests.
+	more := t.leftOut.last(buckets).ratio() > t.leftOut.Base.ratio()
+	return excess(&t.leftOut) > largest/2 && (!more || t.total.moved(buckets) != rise)
 }
 
 // classify tells a change in one operation's rate, in the service's rate and in
 // the mix apart, by which operations moved in the latest buckets.
-func (t *Traffic) classify(j *Judge, buckets int, inShare bool, operations []*Operation) (change.Signal, string) {
+func (t *Traffic) classify(s *Settings, buckets int, inShare bool, operations []*Operation) (change.Signal, string) {
 	var rose, fell int
 	var mover, gainer *Operation
 	var gain float64
@@ -197,17 +197,17 @@ func (t *Traffic) classify(j *Judge, buckets int, inShare bool, operations []*Op
 		}
 	}
 	before, after := t.total.Base.ratio(), t.total.last(buckets).ratio()
-	whole := differ(before, after, rise, j.RateRatio) || differ(before, after, fall, j.RateRatio)
+	whole := differ(before, after, rise, s.RateRatio) || differ(before, after, fall, s.RateRatio)
 	if rose+fell == 1 && len(operations) > 1 && after > 0 {
 		// The rest of the traffic must have held, or this is only the operation
 		// that is busy enough to show what happened to all.
 		own, ownAfter := mover.Rate(), mover.rate.last(buckets).ratio()
 		rest, restAfter := before-own, after-ownAfter
-		if math.Abs(restAfter-rest)*own < math.Abs(ownAfter-own)*rest/3 {
+		if math.Abs(restAfter-rest)*own < math.Abs(ownAfter-own)*rest/restShare {
 			return change.Rate, mover.Name
 		}
 	}
-	if !whole && gainer != nil && (inShare || (rose > 0 && fell > 0) || gain >= j.MixShare) {
+	if !whole && gainer != nil && (inShare || (rose > 0 && fell > 0) || gain >= s.MixShare) {
 		return change.Mix, gainer.Name
 	}
 	if !whole && mover != nil {
@@ -231,9 +231,9 @@ func (t *Traffic) counter(signal change.Signal, operation string, operations []*
 	return nil
 }
 
-// describe measures a signal over the buckets of a swing. It reports false if the
+// describe measures a signal over the buckets of a shift. It reports false if the
 // operation is gone.
-func (t *Traffic) describe(signal change.Signal, operation string, found swing, now time.Duration, operations []*Operation) (Finding, bool) {
+func (t *Traffic) describe(signal change.Signal, operation string, found countShift, now time.Duration, operations []*Operation) (Finding, bool) {
 	c := t.counter(signal, operation, operations)
 	if c == nil {
 		return Finding{}, false
@@ -250,25 +250,3 @@ func (t *Traffic) describe(signal change.Signal, operation string, found swing, 
 	}
 	return finding, true
 }
-
-// Silence returns the finding that the service fell silent at since, if it would
-// be one after that much quiet. It is for when no span at all arrives, so that no
-// bucket ends. It changes nothing.
-func (t *Traffic) Silence(j *Judge, since, quiet time.Duration) (Finding, bool) {
-	silent := t.total
-	if silent.last(j.burst()).Events == 0 {
-		return Finding{}, false
-	}
-	silent.size = 0
-	for range min(quiet/Bucket, counterBuckets) {
-		silent.counter.add(counted{Exposure: float32(Bucket.Seconds()) * max(silent.sampled, 1e-9)}, span{counterBuckets - 1, counterBuckets - 1})
-	}
-	found, ok := silent.test(j, j.RateRatio)
-	found.onset = Onset{High: Bucket}
-	finding := found.finding(change.Rate, change.UnitPerSecond, since)
-	finding.Rate, finding.Hold = found.before, t.episodes.Falls.hold(j, since)
-	return finding, ok && j.Due(&finding) <= since+quiet
-}
-
-// SilenceEnded learns from a silence that was found by Silence.
-func (t *Traffic) SilenceEnded(quiet, now time.Duration) { t.episodes.Falls.learn(quiet, now) }

@@ -9,6 +9,32 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/divergence"
 )
 
+const (
+	// A count is back if at most leftCount of the change is left, on the logarithmic scale.
+	// Within nearCount nats it always is, and beyond the factor farCount never.
+	leftCount = 0.4
+	nearCount = 0.15
+	farCount  = 3
+	// One in zeroPart of a level stands in for zero, which gives silence, and a call that was
+	// never made, a logarithm.
+	zeroPart = 50
+	// A change by largeRatio, and by largeEvents in a burst, is beyond any wander.
+	largeRatio  = 2.5
+	largeEvents = 50
+	// wearsOffWithin is for how long a change can wear off. Later, that would be the daily
+	// cycle's doing.
+	wearsOffWithin = time.Hour
+
+	// An episode of at most briefEpisode, which is hardly longer than a burst, makes a routine at
+	// once. A longer one does when it is the last of routineRepeats, none more than routineGap
+	// after the one before, which takes in an hourly job.
+	briefEpisode   = 50 * time.Second
+	routineRepeats = 3
+	routineGap     = 75 * time.Minute
+	// Each shorter episode takes one in routineMemory off the expected length.
+	routineMemory = 32
+)
+
 // openCount is a change in rate, mix or flow that may yet end.
 type openCount struct {
 	Signal change.Signal `json:"signal"`
@@ -21,37 +47,36 @@ type openCount struct {
 
 // undoneBy reports whether value is back at the level before the change.
 func (o *openCount) undoneBy(value float64) bool {
-	// The offset gives silence, and a call that was never made, a logarithm.
-	offset := max(o.Before, o.After) / 50
+	offset := max(o.Before, o.After) / zeroPart
 	distance := func(v float64) float64 { return math.Abs(math.Log((v + offset) / (o.Before + offset))) }
-	return distance(value) < min(max(distance(o.After)*0.4, 0.15), math.Log(3))
+	return distance(value) < min(max(distance(o.After)*leftCount, nearCount), math.Log(farCount))
 }
 
 // returned looks for the end of a large change in a counter. The old level is known, so
 // this needs no allowance for wander, which in a bursty count would hide it.
-func (o *openCount) returned(j *Judge, c *counter) (swing, bool) {
-	const large, enoughEvents = 2.5, 50
-	found, latest := swing{side: rise, before: c.Base.ratio()}, c.last(j.burst())
+func (o *openCount) returned(rules criteria, c *counter) (countShift, bool) {
+	burst := rules.burstBuckets()
+	found, latest := countShift{side: rise, before: c.Base.ratio()}, c.last(burst)
 	if o.After > o.Before {
 		found.side = fall
 	}
-	if c.size < j.burst() || !differ(found.before, o.Before, found.side, large) || math.Abs(found.before-o.Before)*float64(latest.Exposure) < enoughEvents ||
-		!o.undoneBy(latest.ratio()) || !o.undoneBy(c.last(j.burst()/2).ratio()) {
+	if c.size < burst || !differ(found.before, o.Before, found.side, largeRatio) || math.Abs(found.before-o.Before)*float64(latest.Exposure) < largeEvents ||
+		!o.undoneBy(latest.ratio()) || !o.undoneBy(c.last(burst/2).ratio()) {
 		return found, false
 	}
-	found.score = min(divergence.PoissonKullbackLeibler(latest.ratio(), max(found.before, o.Before/50))*float64(latest.Exposure)/c.dispersion(), j.bar())
-	c.locate(j, &found)
+	found.score = min(divergence.PoissonKullbackLeibler(latest.ratio(), max(found.before, o.Before/zeroPart))*float64(latest.Exposure)/c.dispersion(), rules.bar)
+	found = c.locate(found)
 	return found, o.undoneBy(found.after)
 }
 
 // woreOff reports whether both the baseline of a counter and its latest buckets are back at
-// the level before the change. After an hour that would be the daily cycle's doing.
+// the level before the change.
 func (o *openCount) woreOff(c *counter, now time.Duration) bool {
-	return now-o.Onset < time.Hour && o.undoneBy(c.Base.ratio()) && c.last(c.size).Exposure > 0 && o.undoneBy(c.last(c.size).ratio())
+	return now-o.Onset < wearsOffWithin && o.undoneBy(c.Base.ratio()) && c.last(c.size).Exposure > 0 && o.undoneBy(c.last(c.size).ratio())
 }
 
 // episodes tracks the changes in some counts, and learns from those that ended how long the
-// next has to last. That is how routine bursts and lulls go quiet.
+// next has to last. That is how routine bursts and gaps go quiet.
 type episodes struct {
 	Open  []openCount `json:"open,omitempty"`
 	Rises routine     `json:"rises,omitzero"`
@@ -67,29 +92,27 @@ type routine struct {
 	Last    time.Duration `json:"last"`
 }
 
-// learn takes an episode. A brief one makes a routine at once, and a longer one when it is
-// the third that has come at least as often as an hourly job would.
+// learn takes an episode.
 func (r *routine) learn(length, end time.Duration) {
-	const brief, hourly, repeats = 50 * time.Second, 75 * time.Minute, 3
 	if end-r.Last > openFor {
 		r.Length = 0
 	}
-	if end-r.Last > hourly {
+	if end-r.Last > routineGap {
 		r.Repeats = 0
 	}
-	r.Repeats, r.Last = min(r.Repeats+1, repeats), end
-	if length <= brief || r.Repeats == repeats {
-		r.Length = max(r.Length-r.Length/32, length)
+	r.Repeats, r.Last = min(r.Repeats+1, routineRepeats), end
+	if length <= briefEpisode || r.Repeats == routineRepeats {
+		r.Length = max(r.Length-r.Length/routineMemory, length)
 	}
 }
 
-// hold returns how long a change has to last to be no routine. That includes the time that
-// it takes to see one end.
-func (r *routine) hold(j *Judge, now time.Duration) time.Duration {
+// hold returns how long a change has to last to be no routine: twice as long as expected,
+// and the time that it takes to see one end.
+func (r *routine) hold(burst, now time.Duration) time.Duration {
 	if r.Length == 0 || now-r.Last > openFor {
 		return 0
 	}
-	return 2*r.Length + 2*j.Burst
+	return 2*r.Length + 2*burst
 }
 
 func (e *episodes) routine(open *openCount) *routine {
@@ -116,9 +139,9 @@ func (e *episodes) close(i int, finding Finding) Finding {
 
 // open records a finding about an operation, or none, and sets its Hold. It reports false
 // if that only continues the last.
-func (e *episodes) open(j *Judge, f *Finding, operation string) bool {
+func (e *episodes) open(burst time.Duration, f *Finding, operation string) bool {
 	next := openCount{Signal: f.Signal, Operation: operation, Onset: f.Onset.At, Before: f.Before, After: f.After}
-	f.Hold = e.routine(&next).hold(j, next.Onset)
+	f.Hold = e.routine(&next).hold(burst, next.Onset)
 	if n := len(e.Open); n > 0 {
 		last := &e.Open[n-1]
 		sameWay := (last.After > last.Before) == (next.After > next.Before)
@@ -134,13 +157,5 @@ func (e *episodes) open(j *Judge, f *Finding, operation string) bool {
 func (e *episodes) expire(now time.Duration) {
 	if len(e.Open) > 0 {
 		e.Open = slices.DeleteFunc(e.Open, func(o openCount) bool { return now-o.Onset > openFor })
-	}
-}
-
-// finding returns a swing that was found at the end of a bucket as a Finding.
-func (s *swing) finding(signal change.Signal, unit string, now time.Duration) Finding {
-	return Finding{
-		Signal: signal, Direction: s.side.direction(), Unit: unit, Before: s.before, After: s.after, Score: s.score,
-		Onset: Onset{At: now + s.onset.At, Low: now + s.onset.Low, High: now + s.onset.High},
 	}
 }

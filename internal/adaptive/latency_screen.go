@@ -2,7 +2,6 @@ package adaptive
 
 import (
 	"math"
-	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 	"github.com/otel-cpd/otel-cpd/internal/window"
@@ -30,7 +29,7 @@ type probe struct {
 }
 
 func newProbe(side side, cut histogram.Code, p, q float64) probe {
-	q = min(q, 0.99)
+	q = min(q, mostShare)
 	hit, miss := int32(nat*math.Log(q/p)), int32(nat*math.Log((1-q)/(1-p)))
 	if side == fall {
 		hit, miss = miss, hit
@@ -96,21 +95,34 @@ func (s *screen) level(side side) int32 {
 func (s *screen) alert(side side) bool { return s.level(side) >= screenAlert }
 func (s *screen) calm() bool           { return s.level(rise) < screenAlert/2 && s.level(fall) < screenAlert/2 }
 
-// aim fits the screen to a baseline, whose histogram is in j.cdf. Each probe's sum drifts
-// up only when about as many spans lie beyond its cut as a report would need.
-func (s *screen) aim(j *Judge, base *summary) {
-	aim := func(side side, cut histogram.Code, needed float64) probe {
-		p := max(base.chance(&j.cdf, side, cut), needed/4)
-		return newProbe(side, cut, p, p+max(2*(0.9*needed-p), min(p, 1-p)/3))
-	}
-	s.probes[faster] = aim(fall, j.leastChange(base.median, fall, 0.5), 0.5)
-	s.probes[slower] = aim(rise, j.leastChange(base.median, rise, 0.5), 0.5)
-	s.probes[shoulder] = aim(rise, j.leastChange(j.cdf.Quantile(0.75), rise, 0.75), 0.2)
-	s.probes[tail] = aim(rise, j.leastChange(j.cdf.Quantile(0.95), rise, 0.95), 0.05)
-	cut := max(s.probes[tail].cut, j.cdf.Quantile(0.95)+2*histogram.PerOctave)
-	p := min(base.chance(&j.cdf, rise, cut), 0.25)
-	s.probes[far] = newProbe(rise, cut, p, 0.5+p)
-}
+const (
+	// farTail is how far beyond the 95th percentile the last probe lies: four times. It looks for
+	// half of the spans to go there, so its usual share is taken as at most farChance.
+	farTail   = 2 * histogram.PerOctave
+	farChance = 0.25
+	// A probe's sum turns upwards at probeEagerness of the share that a report would need.
+	probeEagerness = 0.9
+	// A probe expects at least one in probeFloor of that share, so that a few outliers do not
+	// trip it, and looks for a step of at least one in probeStep of what it expects.
+	probeFloor = 4
+	probeStep  = 3
+)
 
-// seconds returns a time as a number of seconds, for comparing with window.Second.At.
-func seconds(d time.Duration) uint32 { return uint32(max(d, 0) / time.Second) }
+// aim fits the screen to a baseline. Each probe's sum drifts up only when about as many spans
+// lie beyond its cut as a report would need.
+func (s *screen) aim(c criteria, base *baseline) {
+	d := base.distribution()
+	aim := func(side side, q, needed float64) probe {
+		cut := c.leastChange(d.cdf.Quantile(q), side, q)
+		p := max(d.chance(side, cut), needed/probeFloor)
+		return newProbe(side, cut, p, p+max(2*(probeEagerness*needed-p), min(p, 1-p)/probeStep))
+	}
+	const p75, p95 = 0.75, 0.95
+	s.probes[faster] = aim(fall, median, 1-median)
+	s.probes[slower] = aim(rise, median, 1-median)
+	s.probes[shoulder] = aim(rise, p75, 0.2) // A little under its quarter, since it stands for p90 too.
+	s.probes[tail] = aim(rise, p95, 1-p95)
+	cut := max(s.probes[tail].cut, d.cdf.Quantile(p95)+farTail)
+	p := min(d.chance(rise, cut), farChance)
+	s.probes[far] = newProbe(rise, cut, p, median+p)
+}

@@ -1,0 +1,107 @@
+package evidence
+
+import "math"
+
+const (
+	// lags is how many blocks apart covariances are measured. The last of them stands for
+	// those further apart, up to longestLag.
+	lags       = 3
+	longestLag = 4 * lags
+	// WanderMemory is how many blocks the estimates rest on, at most: about two hours of a
+	// busy series.
+	WanderMemory = 800
+	// outlierDeviations is where a block is clipped, so that one pause does not blind the
+	// series for an hour. Normal noise reaches it once in 2,000 blocks.
+	outlierDeviations = 3.5
+
+	// trustedBlocks is the number of blocks at which the covariances are known to about a
+	// tenth, and count as much as the model that stands in for them.
+	trustedBlocks = 100
+	// mostCorrelation keeps that model from never forgetting.
+	mostCorrelation = 0.95
+	// priorBlocks is how many blocks the prior is worth.
+	priorBlocks = 2
+	// fewBlocksWidening doubles a variance that rests on five blocks, and adds a tenth to
+	// one that rests on twenty, about as Student's t would.
+	fewBlocksWidening = 48
+
+	// A large wander is usually a slow one, so that its blocks say less than their number.
+	// The variance beyond slightWander², up to largeWander², is therefore widened: by
+	// slowWidening for good, and by earlyWidening at first, which halves in earlyBlocks.
+	slightWander, largeWander   = 0.085, 0.15
+	slowWidening, earlyWidening = 0.3, 4
+	earlyBlocks                 = 20
+)
+
+// Wander learns how far the level of a series moves by itself, beyond what
+// sampling explains. It sees the series in blocks, as natural logarithms of
+// ratios to the baseline. Its zero value knows nothing, and its JSON is stored.
+type Wander struct {
+	Blocks float32 `json:"blocks"`
+	// Covariance is that of blocks 0 to 3 apart, less sampling variance.
+	Covariance [lags + 1]float32 `json:"covariance"`
+	last       [lags]float32
+}
+
+// Valid reports whether a stored Wander can be used.
+func (w *Wander) Valid() bool { return w.Blocks >= 0 && w.Blocks <= WanderMemory }
+
+// Learn takes one block's residual and its sampling variance. prior is as for Variance.
+func (w *Wander) Learn(residual, sampling, prior float64) {
+	limit := outlierDeviations * math.Sqrt(sampling+w.Variance(1, prior))
+	r := float32(min(max(residual, -limit), limit))
+	w.Blocks = min(w.Blocks+1, WanderMemory)
+	// Later blocks weigh more, since the first were set against a poor baseline.
+	step := 2 / (w.Blocks + 1)
+	w.Covariance[0] += step * (r*r - float32(sampling) - w.Covariance[0])
+	for lag, earlier := range w.last {
+		w.Covariance[lag+1] += step * (r*earlier - w.Covariance[lag+1])
+	}
+	copy(w.last[1:], w.last[:])
+	w.last[0] = r
+}
+
+// Variance returns how much the mean of some consecutive blocks wanders. A
+// series that is barely known is taken to have the standard deviation prior, and what was
+// measured on few blocks is widened.
+func (w *Wander) Variance(blocks, prior float64) float64 {
+	known := float64(w.Blocks)
+	variance := w.measured(max(blocks, 1))
+	variance *= 1 + fewBlocksWidening/((known+priorBlocks)*(known+priorBlocks))
+	slow := min(max(variance-slightWander*slightWander, 0), largeWander*largeWander)
+	variance += slow * (slowWidening + earlyWidening*earlyBlocks/(known+earlyBlocks))
+	return max(variance, prior*prior/(1+known/priorBlocks))
+}
+
+// measured returns the variance of the mean of some blocks, from their covariances. Those at
+// long lags are noisy, so until there are many blocks, those of an autoregressive process with
+// the same first one stand in for them.
+func (w *Wander) measured(blocks float64) float64 {
+	single, known := float64(w.Covariance[0]), float64(w.Blocks)
+	if single <= 0 {
+		return 0
+	}
+	trust, correlation := known/(known+trustedBlocks), min(max(float64(w.Covariance[1])/single, 0), mostCorrelation)
+	sum, modelled := single, single
+	for lag := 1; float64(lag) < min(blocks, longestLag); lag++ {
+		modelled *= correlation
+		sum += 2 * (1 - float64(lag)/blocks) * (trust*float64(w.Covariance[min(lag, lags)]) + (1-trust)*modelled)
+	}
+	return min(max(sum, single/2)/blocks, single)
+}
+
+// Least returns the evidence that is left under the most forgiving wander of standard
+// deviation ω: the minimum over shifts δ of evidence(δ) + δ²/2ω², and that δ.
+func Least(wander float64, evidence func(shift float64) float64) (least, shift float64) {
+	// In standard deviations. The furthest costs 32 nats, which is over any bar.
+	const step, furthest = 0.5, 8
+	least = evidence(0)
+	for z := step; z <= furthest && z*z/2 < least; z += step {
+		if e := evidence(z*wander) + z*z/2; e < least {
+			least, shift = e, z*wander
+		} else if e > least+z {
+			break // Past the minimum, the price of the shift takes over.
+		}
+	}
+	return least, shift
+}

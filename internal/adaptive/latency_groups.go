@@ -1,0 +1,133 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+const (
+	// offsetUnit lets an int16 hold eight nats either way, and offsetMemory is how many spans an
+	// offset rests on, at most, and knownOffset at least.
+	offsetUnit   = 1.0 / 4096
+	offsetMemory = 200
+	knownOffset  = 2 * blockSamples
+	// A group is tested if it stands out by groupDeviations standard errors, and has at most
+	// largestGroup of the samples. A larger one shows in the whole.
+	groupDeviations = 3
+	largestGroup    = 0.6
+	// groupLead is how much more a group of a lower-ranked attribute has to stand out. A
+	// canary's pod is as slow as its version, and says less.
+	groupLead = 1.2
+	// leastVariance, in nats², keeps a series of equal durations from having no standard error.
+	leastVariance = 0.01
+	// The wander of separate processes partly cancels in the whole series, so that of a group
+	// has up to mostSpread times the variance.
+	mostSpread = 3
+)
+
+// groups finds a slowdown in the spans with one attribute value, such as a
+// canary's version, that is too small a part of the series to show in the whole.
+type groups struct {
+	// offsets holds how each value usually differs from the series, so that a pod
+	// that has always been slower is not news.
+	offsets  []offset
+	since    uint32 // the second from which offsets were learned
+	searched uint32 // the second of the last search
+}
+
+type offset struct {
+	mean  int16 // in units of offsetUnit
+	count uint8
+}
+
+func (o offset) nats() float64 { return float64(o.mean) * offsetUnit }
+
+func (g *groups) learn(variants *Variants, second *window.Second, base *outline) {
+	if missing := len(variants.Born) - len(g.offsets); missing > 0 {
+		g.offsets = append(g.offsets, make([]offset, missing)...)
+	}
+	for i := range second.Len() {
+		span := second.Sample(i)
+		if !span.Timed() {
+			continue
+		}
+		deviation := min(max(int32(base.deviation(span.Code)/offsetUnit), math.MinInt16), math.MaxInt16)
+		for _, value := range variants.Of[span.Variant] {
+			o := &g.offsets[value]
+			o.count = min(o.count+1, offsetMemory)
+			o.mean += int16((deviation - int32(o.mean)) / int32(o.count))
+		}
+	}
+}
+
+// Forget drops what the series knows of a value whose number is to be reused.
+func (s *Series) Forget(value Value) {
+	if offsets := s.latency.groups.offsets; int(value) < len(offsets) {
+		offsets[value] = offset{}
+	}
+}
+
+// usual returns how a value usually differs from the series. One that appeared
+// after the baseline was learned is expected not to differ.
+func (g *groups) usual(variants *Variants, value Value) (nats float64, known bool) {
+	if int(value) < len(g.offsets) && g.offsets[value].count >= knownOffset {
+		return g.offsets[value].nats(), true
+	}
+	return 0, variants.Born[value] > time.Duration(g.since)*time.Second
+}
+
+// slowest returns the value whose samples stand out most from their usual, or 0.
+func (g *groups) slowest(samples []sample, variants *Variants, base *outline) (group Value) {
+	var totals [MaxValues]struct{ sum, count float32 }
+	for _, s := range samples {
+		deviation := float32(base.deviation(s.code))
+		for _, value := range variants.Of[s.variant] {
+			totals[value].sum += deviation
+			totals[value].count++
+		}
+	}
+	bar := float64(groupDeviations)
+	for value := range variants.ranked {
+		n := float64(totals[value].count)
+		usual, known := g.usual(variants, value)
+		if !known || n < blockSamples || n > largestGroup*float64(len(samples)) {
+			continue
+		}
+		if z := (float64(totals[value].sum)/n - usual) * math.Sqrt(n/(base.variance+leastVariance)); z > bar {
+			group, bar = value, groupLead*z
+		}
+	}
+	return group
+}
+
+// searchGroups tests the group that stands out most.
+func (l *latency) searchGroups(c criteria, in *input) *shift {
+	var buffer sampleBuffer
+	samples := l.tested(&buffer, c.Shape, in.window)
+	value := l.groups.slowest(samples, in.variants, &l.base.outline)
+	if value == 0 {
+		return nil
+	}
+	group, null := members(samples, in.variants, value), l.null(c, in, rise)
+	usual, _ := l.groups.usual(in.variants, value)
+	null.offset, null.spread = histogram.FromNats(usual), min(float64(len(samples))/float64(len(group)), mostSpread)
+	found, _ := null.findShift(group)
+	if found != nil {
+		found.group = value
+	}
+	return found
+}
+
+// members returns the samples that have a value.
+func members(samples []sample, variants *Variants, value Value) (group []sample) {
+	for _, s := range samples {
+		if slices.Contains(variants.Of[s.variant], value) {
+			group = append(group, s)
+		}
+	}
+	return group
+}

@@ -1,0 +1,109 @@
+package adaptive
+
+import (
+	"math"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/adaptive/evidence"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
+)
+
+const (
+	// priorLatencyWander is the wander of a series that is not known yet, in nats. It is that
+	// of a restless one, so that the first minutes are cautious.
+	priorLatencyWander = 0.16
+	// Summarizing is costly, so it waits until the baseline has grown by outlineGrowth, or has
+	// gained a block after outlineLife.
+	outlineGrowth = 1.25
+	outlineLife   = time.Minute
+	// A second lies in a pause if one in pausedPart of its spans is beyond the bulk, where one in
+	// ten at most should be.
+	pausedPart = 3
+)
+
+// learn moves one second from the test of latency into its baseline.
+func (l *latency) learn(c criteria, second *window.Second, variants *Variants) {
+	if !l.advance(second) {
+		return
+	}
+	var sum histogram.Code
+	for i := range second.Len() {
+		if code := second.Code(i); code > 0 {
+			l.base.histogram.Add(code)
+			sum += l.base.clip(code)
+		}
+	}
+	total := l.base.histogram.Total()
+	if !l.ready {
+		if total >= fewestJudged && l.learned >= fewestJudged {
+			l.refresh(c, second.At)
+		}
+		return
+	}
+	l.wander.learn(second, sum, &l.base, l.young())
+	if variants.varied() {
+		l.groups.learn(variants, second, &l.base.outline)
+	}
+	age := time.Duration(second.At-l.summarized) * time.Second
+	if total >= outlineGrowth*l.base.weight || (age >= outlineLife && total >= l.base.weight+blockSamples) {
+		l.base.histogram.Scale(fading(total, age))
+		l.refresh(c, second.At)
+	}
+}
+
+// fading returns the factor by which a baseline of some weight fades in the time that passed.
+func fading(weight float64, passed time.Duration) float64 {
+	if weight <= fewestRemembered {
+		return 1
+	}
+	return max(math.Exp(-passed.Seconds()/memory.Seconds()), fewestRemembered/weight)
+}
+
+// refresh brings all that follows from the baseline's histogram up to date.
+func (l *latency) refresh(c criteria, at uint32) {
+	l.base.summarize()
+	if !l.ready {
+		l.screen, l.groups.since = screen{through: l.through}, at
+		l.wander.level, l.wander.earlier = l.base.center, l.base.center
+	}
+	l.screen.aim(c, &l.base)
+	l.ready, l.summarized = true, at
+}
+
+// latencyWander gathers seconds into blocks, and learns from them how the level wanders.
+type latencyWander struct {
+	evidence.Wander
+	// The block being filled began at the second start.
+	start      uint32
+	sum, count float64
+	// level is the mean of the blocks, in which pauses have no part, and earlier what that
+	// was about a window ago. Wander is learned against earlier, because that is how far
+	// ahead of the baseline a test looks.
+	level, earlier float64
+}
+
+// learn adds a second to the block, given the sum of its clipped codes.
+func (w *latencyWander) learn(second *window.Second, sum histogram.Code, base *baseline, young bool) {
+	// A second in a pause is no wander, and the test allows for pauses separately.
+	count := second.AtLeast(1)
+	if second.AtLeast(base.high) >= max(fewestTraces, count/pausedPart) {
+		return
+	}
+	if w.count == 0 {
+		w.start = second.At
+	}
+	w.sum, w.count = w.sum+float64(sum), w.count+float64(count)
+	if w.count < blockSamples || second.At-w.start+1 < seconds(blockLength) {
+		return
+	}
+	mean := w.sum / w.count
+	w.Learn((mean-w.earlier)/histogram.PerNat, base.variance*(1/w.count+1/base.weight), priorLatencyWander)
+	w.level += (mean - w.level) * w.count / max(base.histogram.Total(), w.count)
+	if young {
+		w.earlier = w.level
+	} else {
+		w.earlier += (w.level - w.earlier) / (window.Seconds / blockLength.Seconds())
+	}
+	w.sum, w.count = 0, 0
+}

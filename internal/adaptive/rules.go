@@ -1,0 +1,112 @@
+package adaptive
+
+import (
+	"math"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/adaptive/evidence"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+)
+
+// Judge holds the settings, and what is known around the series that are tested next. Tests
+// only read it.
+type Judge struct {
+	Settings
+	Surroundings
+
+	series int
+	crowd  float64        // what the number of series adds to Evidence
+	ratio  histogram.Code // LatencyRatio as a distance
+}
+
+// NewJudge returns a Judge with the given settings.
+func NewJudge(settings Settings) Judge {
+	return Judge{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
+}
+
+// SetSeries tells the Judge how many series are being watched. The budget for false
+// alarms is the operator's, so the more series share it, the more evidence each needs.
+func (j *Judge) SetSeries(series int) {
+	// Evidence is set for a typical number. Below the fewest, a pause or two would be enough.
+	const typical, fewest = 30, 10
+	if series != j.series {
+		j.series, j.crowd = series, math.Log(float64(max(series, fewest))/typical)
+	}
+}
+
+// criteria is what it takes for a change in one series to be reported.
+type criteria struct {
+	*Settings
+	Shape
+	bar   float64 // the least log Bayes factor
+	ratio histogram.Code
+}
+
+func (j *Judge) criteria(shape Shape) criteria {
+	c := criteria{Settings: &j.Settings, Shape: shape, bar: j.Evidence, ratio: j.ratio}
+	// Overheads are few and quiet, and two stalls have to be enough among any number of series.
+	if !shape.overhead() {
+		c.bar += j.crowd
+	}
+	return c
+}
+
+// The chance of a pause, or any other accident that hits every request for a moment,
+// is kept within bounds. At medium sensitivity a change has to outlast two of the
+// rarest and three of the commonest. Call overhead has no code of its own to have
+// hiccups, and has to outlast one.
+const (
+	rarestOverheadPause = 0.001
+	rarestPause         = 0.01
+	commonestPause      = 0.02
+)
+
+// pausePrice returns the evidence that a pause gives, if it has about the given chance.
+func (c criteria) pausePrice(chance float64) float64 {
+	price := -math.Log(min(chance, commonestPause))
+	if c.overhead() {
+		return min(price, -math.Log(rarestOverheadPause))
+	}
+	return min(price, -math.Log(rarestPause), c.bar/2)
+}
+
+// wait returns how long a request of some duration hangs. That is 0 unless it outlasts a
+// pause, as one that runs into a timeout does.
+func (c criteria) wait(code histogram.Code) time.Duration {
+	if !c.hangs(code) {
+		return 0
+	}
+	return code.Duration()
+}
+
+func (c criteria) hangs(code histogram.Code) bool { return !c.Relative && code.Duration() >= c.Pause }
+
+// Surroundings is what has been going on in and near a series' service.
+type Surroundings struct {
+	// Rose and Fell are when the latest changes up and down began, or 0.
+	Rose, Fell time.Duration
+	// LoadMoved is when the service's request rate last changed.
+	LoadMoved time.Duration
+	// Loaded says that the service's requests have risen, and not recovered, and Unloading
+	// that their recovery is about to be found.
+	Loaded, Unloading bool
+}
+
+// The prior odds that a change began with the last one nearby, and with one that came with a
+// change of load. What follows that is nearly always its doing.
+const (
+	relatedOdds = 100
+	loadOdds    = relatedOdds * relatedOdds
+)
+
+// prior returns what the surroundings say about the time of a change to one side.
+func (s *Surroundings) prior(c criteria, side side) evidence.Prior {
+	prior := evidence.Prior{Pause: c.Pause, Anchor: s.Rose, Odds: relatedOdds}
+	if side == fall {
+		prior.Anchor = s.Fell
+	}
+	if (prior.Anchor - s.LoadMoved).Abs() < c.Burst/2 {
+		prior.Odds = loadOdds
+	}
+	return prior
+}
