@@ -13,11 +13,12 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/capture"
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/replay"
+	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
 const inputHelp = `FILE is a file, a folder, or - for standard input; together they are one
 capture. The format is told from the content: anything that the Collector's file
-exporter writes, an OTLP JSON document, Jaeger's JSON download or Zipkin v2
+exporter writes, an OTLP JSON document, Jaeger's or Tempo's JSON, or Zipkin v2
 JSON, plain or compressed with gzip or zstd.`
 
 // choice is a flag that takes one of a few words.
@@ -92,6 +93,9 @@ func replayFiles(files capture.Files, opts replay.Options, stderr io.Writer) (*r
 	}
 	for _, warning := range result.Warnings {
 		tell(stderr, "warning: "+warning)
+	}
+	if len(opts.Config.Exclude) > 0 && result.Stats.Skipped[span.Excluded.String()] == 0 {
+		tell(stderr, "warning: no span matched a rule of exclude; check their spelling and case")
 	}
 	for _, omission := range result.Omissions() {
 		tell(stderr, omission)

@@ -71,6 +71,15 @@ func TestFailOnChange(t *testing.T) {
 	}
 }
 
+func TestAnExclusionThatMatchesNothingIsAWarning(t *testing.T) {
+	for service, warned := range map[string]bool{"payment": false, "Payment": true} {
+		config := tempFile(t, "collector.yaml", "processors: {cpd: {exclude: [{service: "+service+"}]}}")
+		got := runWith(slowdownCapture(), "replay", "--config", config)
+		require.Zero(t, got.status, got.stderr)
+		assert.Equal(t, warned, strings.Contains(got.stderr, "no span matched"), service)
+	}
+}
+
 func TestMistakesAreExplained(t *testing.T) {
 	firstLine, _, _ := strings.Cut(slowdownCapture(), "\n")
 	capture := tempFile(t, "a.json", firstLine)

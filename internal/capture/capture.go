@@ -1,6 +1,6 @@
 // Package capture reads saved traces: whatever the Collector's file exporter
-// writes, OTLP JSON documents, Jaeger's JSON download and Zipkin v2 JSON. It
-// tells the format, the compression and the text encoding from the content.
+// writes, OTLP JSON documents, Jaeger's and Tempo's JSON, and Zipkin v2 JSON.
+// It tells the format, the compression and the text encoding from the content.
 package capture
 
 import (
@@ -17,7 +17,7 @@ const maxRecord = 1 << 30
 
 // ErrUnknownFormat is the error for content that is not a capture at all, as
 // opposed to a damaged one.
-var ErrUnknownFormat = errors.New("not OTLP, Jaeger or Zipkin v2 traces")
+var ErrUnknownFormat = errors.New("not OTLP, Jaeger, Tempo or Zipkin v2 traces")
 
 // Batch is the spans of one line, frame or exported trace.
 type Batch struct {

@@ -29,6 +29,9 @@ func otlpForms(t testing.TB) map[string][]byte {
 		"no final newline":        bytes.TrimSpace(lines(j)),
 		"CRLF and blank lines":    append([]byte("\r\n"), replaced(lines(j), "\n", "\r\n \r\n")...),
 		"a mark on each line":     text("\ufeff%s\n\ufeff%s\n\ufeff%s\n", j...),
+		"a mark within a line":    text("%s\ufeff%s\ufeff%s", j...),
+		"Tempo":                   replaced(lines(j), "resourceSpans", "batches"),
+		"Tempo's API version 2":   text(`{"trace":%s,"metrics":{"inspectedBytes":"9"}}{"trace":%s}{"trace":{}}{"trace":%s}`, j...),
 		"empty batches":           text("{}\n%s\n{\"resourceSpans\":null}\n%s\n{\"resourceSpans\":[]}\n%s", j...),
 		"snake case":              replaced(lines(j), "resourceSpans", "resource_spans"),
 		"indented":                lines(each(t, j, indented)),
@@ -68,13 +71,15 @@ func exportForms(t testing.TB) map[string][]byte {
 	t.Helper()
 	z, j := []byte(zipkinSpan), []byte(jaegerTraceText)
 	return map[string][]byte{
-		"Zipkin spans":    indented(t, text("[%s,%s]", z, z)),
-		"Zipkin traces":   text("[[%s],[%s]]", z, z),
-		"Zipkin oddities": replaced(text("[%s,%s]", z, z), `"cart"}`, `"cart","ipv4":"52.0.0.04"},"annotations":[{"timestamp":1,"value":"a|b|c"}]`),
-		"Zipkin lines":    text("[%s]\n%s\n", z, z),
-		"Zipkin frames":   frames([][]byte{zstandard(t, text("[%s,%s]", z, z))}),
-		"Jaeger download": indented(t, text(`{"total":0,"data":[%s,%s],"errors":null}`, j, j)),
-		"Jaeger traces":   text("%s\n%s", j, j),
+		"Zipkin spans":        indented(t, text("[%s,%s]", z, z)),
+		"Zipkin traces":       text("[[%s],[%s]]", z, z),
+		"Zipkin oddities":     replaced(text("[%s,%s]", z, z), `"cart"}`, `"cart","ipv4":"52.0.0.04"},"annotations":[{"timestamp":1,"value":"a|b|c"}]`),
+		"Zipkin from a table": replaced(text("[%s,%s]", z, z), "1500", "1500.0"),
+		"Jaeger from a table": replaced(replaced(text("[%s,%s]", j, j), "1500", `"1500"`), "000,", "000.0,"),
+		"Zipkin lines":        text("[%s]\n%s\n", z, z),
+		"Zipkin frames":       frames([][]byte{zstandard(t, text("[%s,%s]", z, z))}),
+		"Jaeger download":     indented(t, text(`{"total":0,"data":[%s,%s],"errors":null}`, j, j)),
+		"Jaeger traces":       text("%s\n%s", j, j),
 	}
 }
 
@@ -173,24 +178,31 @@ func TestDamageIsAnErrorThatNamesThePlace(t *testing.T) {
 		data []byte
 		want string
 	}{
-		"text between lines":    {text("%s\n\noops\n%s", j...), `in: line 3: found "oops"`},
-		"text on the last line": {text("%s\noops", j...), `in: line 2: found "oops"`},
-		"a foreign object":      {text("%s\n{\"level\":1}", j...), `in: line 2: found an object with the keys ["level"]`},
-		"a bad ID":              {text("%s\n%s", j[0], replaced(j[1], `"traceId":"01`, `"traceId":"zz`)), "in: line 2: OTLP JSON"},
-		"syntax in a document":  {replaced(document, `"key":`, `"key"`), "in: line 7: OTLP JSON: invalid character"},
-		"a value in a document": {replaced(document, `"1700000000000000000"`, "true"), "in: line 22: OTLP JSON: unsupported value type, near "},
-		"a cut document":        {document[:200], "ends in the middle of the JSON that begins on line 1"},
-		"a cut only line":       {j[0][:200], "in: line 1: the file ends in the middle"},
-		"a bad checksum":        {badChecksum, "gzip: invalid checksum"},
-		"a bad message":         {frames([][]byte{p[0], p[1][:30], p[2]}), fmt.Sprintf("in: message 2 at byte %d: OTLP", lengthSize+len(p[0]))},
-		"a long protobuf frame": {longFrame(p), "bytes is wrong"},
-		"a long zstd frame":     {longFrame(each(t, p, zstandard)), "bytes is wrong"},
-		"a long JSON frame":     {longFrame(j), "bytes is wrong"},
-		"a huge frame":          {append(frames(p), 0xff, 0, 0, 0), "over the limit"},
-		"Zipkin v1":             {[]byte(`[{"traceId":"a","id":"b","binaryAnnotations":[]}]`), "Zipkin v1"},
-		"a bad Zipkin span":     {text("[\n%s]", replaced([]byte(zipkinSpan), "1500", `"long"`)), "in: line 2: Zipkin span"},
-		"a bad Jaeger ID":       {replaced([]byte(jaegerTraceText), `"b2"`, `"xy"`), `spanID: "xy" is not a hexadecimal`},
-		"a lost Jaeger process": {replaced([]byte(jaegerTraceText), `{"p1"`, `{"p2"`), `processID "p1" is not among`},
+		"text between lines":       {text("%s\n\noops\n%s", j...), `in: line 3: found "oops"`},
+		"text on the last line":    {text("%s\noops", j...), `in: line 2: found "oops"`},
+		"a foreign object":         {text("%s\n{\"level\":1}", j...), `in: line 2: found an object with the keys ["level"]`},
+		"a bad ID":                 {text("%s\n%s", j[0], replaced(j[1], `"traceId":"01`, `"traceId":"zz`)), "in: line 2: OTLP JSON"},
+		"syntax in a document":     {replaced(document, `"key":`, `"key"`), "in: line 7: invalid character"},
+		"a value in a document":    {replaced(document, `"1700000000000000000"`, "true"), "in: line 22: OTLP JSON: unsupported value type, near "},
+		"a cut string":             {replaced(document, `"key":`, `"key:`), "in: line 7: "},
+		"a line break in a string": {replaced(document, `"web"`, `"web`), "in: line 9: the line ends"},
+		"a missing comma":          {text("[%s\n%s]", j...), "in: line 2: invalid character '{'"},
+		"no list of resources":     {[]byte(`{"resourceSpans":7}`), `in: line 1: found "7" where OTLP JSON needs a list`},
+		"a comma after a member":   {replaced(j[0], `"web"}`, `"web",}`), "in: line 1: JSON allows no comma"},
+		"a comma after a resource": {text("%s,]}", j[0][:len(j[0])-2]), "in: line 1: JSON allows no comma"},
+		"Shift JIS":                {replaced(j[0], "web", "\x83\\\x83t"), "save the file as UTF-8"},
+		"a cut document":           {document[:200], "ends in the middle of the JSON that begins on line 1"},
+		"a cut only line":          {j[0][:200], "in: line 1: the file ends in the middle"},
+		"a bad checksum":           {badChecksum, "gzip: invalid checksum"},
+		"a bad message":            {frames([][]byte{p[0], p[1][:30], p[2]}), fmt.Sprintf("in: message 2 at byte %d: OTLP", lengthSize+len(p[0]))},
+		"a long protobuf frame":    {longFrame(p), "bytes is wrong"},
+		"a long zstd frame":        {longFrame(each(t, p, zstandard)), "bytes is wrong"},
+		"a long JSON frame":        {longFrame(j), "bytes is wrong"},
+		"a huge frame":             {append(frames(p), 0xff, 0, 0, 0), "over the limit"},
+		"Zipkin v1":                {[]byte(`[{"traceId":"a","id":"b","binaryAnnotations":[]}]`), "Zipkin v1"},
+		"a bad Zipkin span":        {text("[\n%s]", replaced([]byte(zipkinSpan), "1500", `"long"`)), "in: line 2: Zipkin span"},
+		"a bad Jaeger ID":          {replaced([]byte(jaegerTraceText), `"b2"`, `"xy"`), `spanID: "xy" is not a hexadecimal`},
+		"a lost Jaeger process":    {replaced([]byte(jaegerTraceText), `{"p1"`, `{"p2"`), `processID "p1" is not among`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := read(test.data)
@@ -210,7 +222,7 @@ func TestALegacyCodePageIsAWarning(t *testing.T) {
 }
 
 func TestOtherContentIsNotACapture(t *testing.T) {
-	for _, data := range []string{"Apache License", `{"name":"x"}`, `[1,2]`, `[{"file":"a"}]`, zipMagic, "\x89PNG\r\n", "[[[[[[[[[["} {
+	for _, data := range []string{"Apache License", `{"name":"x"}`, `[1,2]`, "[section]", `{"batches":3}`, `{"trace":{"a":1}}`, `[{"file":"a"}]`, zipMagic, "\x89PNG\r\n", "[[[[[[[[[["} {
 		_, err := read([]byte(data))
 		assert.ErrorIs(t, err, ErrUnknownFormat, data)
 	}

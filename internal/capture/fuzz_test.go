@@ -1,10 +1,8 @@
 package capture
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
-	"slices"
 	"strings"
 	"testing"
 
@@ -27,17 +25,18 @@ func FuzzRead(f *testing.F) {
 	})
 }
 
-func FuzzScannerCutsValidJSONExactly(f *testing.F) {
-	for _, seed := range []string{`1`, `null`, `"a\\"`, `"\"}"`, "{\n\"a\": [1, {\"b\": \"]\"}]\n}", jaegerTraceText} {
-		f.Add([]byte(seed))
-	}
+// FuzzStandardise checks that JSON stays JSON, on as many lines.
+func FuzzStandardise(f *testing.F) {
+	f.Add([]byte(standardOTLP))
+	f.Add([]byte("{\"kind\":\"a\\nb\",\n\"spanId\":null,\"instrumentationLibrary\":null}"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		s := scanner{in: bufio.NewReaderSize(bytes.NewReader(slices.Concat(data, []byte(",1"))), 16)}
-		value, err := s.appendValue(nil)
-		if json.Valid(data) {
-			require.NoError(t, err)
-			require.Equal(t, string(bytes.TrimSpace(data)), string(value))
+		if !json.Valid(data) {
+			return
 		}
+		standard, err := standardise(data, otlpValue)
+		require.NoError(t, err)
+		require.True(t, json.Valid(standard), "%s", standard)
+		require.Equal(t, bytes.Count(data, []byte("\n")), bytes.Count(standard, []byte("\n")))
 	})
 }
 

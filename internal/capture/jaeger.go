@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"cmp"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -14,7 +15,6 @@ import (
 
 // jaegerTrace is the JSON of Jaeger's UI and query API. The Collector has
 // translators for Jaeger's Thrift and protobuf models, but none for this one.
-// Logs and links are not read, since nothing is measured on them.
 type jaegerTrace struct {
 	Spans     []jaegerSpan             `json:"spans"`
 	Processes map[string]jaegerProcess `json:"processes"`
@@ -29,6 +29,7 @@ type jaegerSpan struct {
 	StartMicros   uint64            `json:"startTime"`
 	Micros        uint64            `json:"duration"`
 	Tags          []jaegerTag       `json:"tags"`
+	Logs          []jaegerLog       `json:"logs"`
 	ProcessID     string            `json:"processID"`
 	Process       *jaegerProcess    `json:"process"`
 }
@@ -37,6 +38,11 @@ type jaegerReference struct {
 	RefType string `json:"refType"`
 	TraceID string `json:"traceID"`
 	SpanID  string `json:"spanID"`
+}
+
+type jaegerLog struct {
+	Micros uint64      `json:"timestamp"`
+	Fields []jaegerTag `json:"fields"`
 }
 
 type jaegerProcess struct {
@@ -110,43 +116,88 @@ func (s *jaegerSpan) copyTo(span ptrace.Span) error {
 	if err := decodeID(spanID[:], s.SpanID); err != nil {
 		return fmt.Errorf("spanID: %w", err)
 	}
-	if err := decodeID(parentID[:], s.parent()); err != nil {
+	parent := s.parent()
+	if err := decodeID(parentID[:], parent.SpanID); err != nil {
 		return fmt.Errorf("parent's spanID: %w", err)
 	}
 	span.SetTraceID(traceID)
 	span.SetSpanID(spanID)
 	span.SetParentSpanID(parentID)
 	span.SetName(s.OperationName)
-	span.SetStartTimestamp(pcommon.Timestamp(s.StartMicros * uint64(time.Microsecond)))
-	span.SetEndTimestamp(pcommon.Timestamp((s.StartMicros + s.Micros) * uint64(time.Microsecond)))
+	span.SetStartTimestamp(fromMicros(s.StartMicros))
+	span.SetEndTimestamp(fromMicros(s.StartMicros + s.Micros))
+	for _, log := range s.Logs {
+		log.copyTo(span.Events().AppendEmpty())
+	}
+	for _, ref := range s.References {
+		if ref == parent {
+			continue
+		}
+		if err := ref.copyTo(span.Links().AppendEmpty()); err != nil {
+			return fmt.Errorf("reference: %w", err)
+		}
+	}
+	s.copyTags(span)
+	return nil
+}
+
+func fromMicros(micros uint64) pcommon.Timestamp {
+	return pcommon.Timestamp(micros * uint64(time.Microsecond))
+}
+
+func (r jaegerReference) copyTo(link ptrace.SpanLink) error {
+	var (
+		traceID pcommon.TraceID
+		spanID  pcommon.SpanID
+	)
+	err := cmp.Or(decodeID(traceID[:], r.TraceID), decodeID(spanID[:], r.SpanID))
+	link.SetTraceID(traceID)
+	link.SetSpanID(spanID)
+	return err
+}
+
+func (l jaegerLog) copyTo(event ptrace.SpanEvent) {
+	event.SetTimestamp(fromMicros(l.Micros))
+	for _, field := range l.Fields {
+		if field.Key == "event" {
+			event.SetName(field.text())
+		} else {
+			field.putIn(event.Attributes())
+		}
+	}
+}
+
+// copyTags turns the tags that stand for a span's own fields back into those.
+func (s *jaegerSpan) copyTags(span ptrace.Span) {
 	for _, tag := range s.Tags {
 		switch {
 		case tag.Key == "span.kind":
 			span.SetKind(jaegerKinds[strings.ToLower(tag.text())])
 		case tag.Key == "w3c.tracestate":
 			span.TraceState().FromRaw(tag.text())
-		case tag.Key == "error" && tag.text() == "true", tag.Key == "otel.status_code" && tag.text() == "ERROR":
+		case tag.Key == "error" && strings.EqualFold(tag.text(), "true"), tag.Key == "otel.status_code" && tag.text() == "ERROR":
 			span.Status().SetCode(ptrace.StatusCodeError)
 		case tag.Key == "otel.status_code" && tag.text() == "OK" && span.Status().Code() == ptrace.StatusCodeUnset:
 			span.Status().SetCode(ptrace.StatusCodeOk)
+		case tag.Key == "otel.status_description":
+			span.Status().SetMessage(tag.text())
 		default:
 			tag.putIn(span.Attributes())
 		}
 	}
-	return nil
 }
 
 // parent follows Jaeger: the first CHILD_OF reference in the same trace, or
 // failing that the first FOLLOWS_FROM.
-func (s *jaegerSpan) parent() string {
+func (s *jaegerSpan) parent() jaegerReference {
 	for _, refType := range []string{"CHILD_OF", "FOLLOWS_FROM"} {
 		for _, ref := range s.References {
 			if ref.RefType == refType && ref.TraceID == s.TraceID {
-				return ref.SpanID
+				return ref
 			}
 		}
 	}
-	return s.ParentSpanID
+	return jaegerReference{SpanID: s.ParentSpanID}
 }
 
 // decodeID reads hexadecimal whose leading zeros may have been left out.
@@ -173,7 +224,7 @@ func (t jaegerTag) putIn(attributes pcommon.Map) {
 	text := t.text()
 	switch t.Type {
 	case "bool":
-		attributes.PutBool(t.Key, text == "true")
+		attributes.PutBool(t.Key, strings.EqualFold(text, "true"))
 		return
 	case "int64":
 		if value, err := strconv.ParseInt(text, 10, 64); err == nil {

@@ -25,16 +25,19 @@ const (
 // documents. It streams the arrays that hold spans, so that no document has to
 // fit in memory.
 type jsonReader struct {
-	scanner
+	stream
 	out *output
 
 	known   bool   // something so far had the shape of telemetry
+	inTrace bool   // the value at hand is Tempo's answer
 	garbled bool   // a warning about the encoding has been given
 	text    []byte // reused for the value at hand
 }
 
 func newJSONReader(in *bufio.Reader, out *output) *jsonReader {
-	return &jsonReader{scanner: scanner{in: in, line: 1}, out: out}
+	r := &jsonReader{out: out}
+	r.reset(in)
+	return r
 }
 
 func readJSON(in *bufio.Reader, out *output) error {
@@ -63,11 +66,12 @@ func readJSON(in *bufio.Reader, out *output) error {
 
 // readMessage reads the JSON that a frame holds.
 func (r *jsonReader) readMessage(message []byte) error {
-	r.in, r.known = bufio.NewReader(bytes.NewReader(message)), true
+	r.reset(bufio.NewReader(bytes.NewReader(message)))
+	r.known = true
 	if err := r.value(0); err != nil {
 		return err
 	}
-	if _, err := r.peek(); err == nil {
+	if r.seekRecord() == nil {
 		return errors.New("there is more after the end of its JSON")
 	}
 	return nil
@@ -76,33 +80,33 @@ func (r *jsonReader) readMessage(message []byte) error {
 // opensDocument reports whether the next record starts as an indented document
 // does, with a bracket alone on its line.
 func (r *jsonReader) opensDocument() bool {
-	head, _ := r.in.Peek(2)
-	return len(head) == 2 && (head[1] == '\n' || head[1] == '\r')
+	more, _ := r.in.Peek(1) // An error will come again.
+	return len(more) > 0 && len(r.ahead(2)) == 1
 }
 
 // isCutTail reports whether err means that the writer stopped in mid-line.
 func (r *jsonReader) isCutTail(err error) bool {
-	if errors.Is(err, errCutLine) {
-		line := r.line
-		err = unexpected(r.seekRecord())
-		r.line = line
+	if !errors.Is(err, errCutLine) {
+		return errors.Is(err, io.ErrUnexpectedEOF)
 	}
-	return errors.Is(err, io.ErrUnexpectedEOF)
+	for {
+		if c, err := r.in.ReadByte(); err != nil || strings.IndexByte(whiteSpace, c) < 0 {
+			return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+		}
+	}
 }
 
 func (r *jsonReader) value(depth int) error {
-	c, err := r.peekInside()
-	switch {
-	case err != nil:
-		return err
-	case c == '{' && depth < maxDepth:
+	switch kind := r.peek(); {
+	case kind == '{' && depth < maxDepth:
 		return r.object(depth)
-	case c == '[' && depth < maxDepth:
-		return r.elements(func() error { return r.value(depth + 1) })
+	case kind == '[' && depth < maxDepth:
+		return r.each(func() error { return r.value(depth + 1) })
+	case r.err != nil, kind == 0 && depth > 0 && r.known:
+		_, err := r.next()
+		return err
 	}
-	head, _ := r.in.Peek(20)
-	head, _, _ = bytes.Cut(head, []byte{'\n'})
-	return r.unrecognised(fmt.Sprintf("found %q where a JSON object should begin", head))
+	return r.unrecognised(fmt.Sprintf("found %q where a JSON object should begin", r.ahead(20)))
 }
 
 // unrecognised is damage in a capture, or else a sign that this is not one.
@@ -119,26 +123,20 @@ func (r *jsonReader) object(depth int) error {
 	var (
 		line     = r.line
 		reached  = r.line // the line on which gathered ends
-		otlp     = ptrace.NewTraces()
+		otlp     = Batch{Traces: ptrace.NewTraces(), Exported: r.inTrace}
 		wrapper  bool
 		keys     []string
 		gathered []byte
 	)
-	err := r.members(func(key string) (err error) {
-		switch key {
-		case "resourceSpans", "resource_spans":
-			wrapper, r.known = true, true
-			return r.resourceSpans(&otlp)
-		case "resourceMetrics", "resourceLogs", "resourceProfiles":
-			wrapper, r.known = true, true
-			r.out.otherSignals++
-			r.text, err = r.appendValue(r.text[:0])
+	err := r.each(func() error {
+		quoted, err := r.next()
+		if err != nil {
 			return err
-		case "data", "result": // Jaeger's query API, and its version 3
-			if c, _ := r.peek(); c == '[' || c == '{' {
-				wrapper = true
-				return r.value(depth + 1)
-			}
+		}
+		key := string(quoted[1 : len(quoted)-1])
+		if wraps, err := r.wrapped(key, depth, &otlp); wraps {
+			wrapper = true
+			return err
 		}
 		if len(gathered) > maxRecord {
 			return fmt.Errorf("a JSON object is over the limit of %d bytes", maxRecord)
@@ -146,41 +144,73 @@ func (r *jsonReader) object(depth int) error {
 		keys = append(keys, key)
 		// Line breaks keep each member on its line, for the place of an error.
 		gathered = fmt.Appendf(gathered, `,%s"%s":`, strings.Repeat("\n", r.line-reached), key)
-		gathered, err = r.appendValue(gathered)
-		reached = r.line
+		value, err := r.next()
+		gathered, reached = append(gathered, value...), r.line
 		return err
 	})
 	switch {
 	case err != nil:
 		return err
 	case wrapper || len(keys) == 0:
-		return r.out.emit(Batch{Traces: otlp})
+		return r.out.emit(otlp)
 	}
 	gathered[0] = '{'
 	return r.exported(keys, append(gathered, '}'), line)
 }
 
-// resourceSpans adds an array of OTLP resources to batch.
-func (r *jsonReader) resourceSpans(batch *ptrace.Traces) error {
+// wrapped reads the value of a key, if that is one that wraps telemetry.
+func (r *jsonReader) wrapped(key string, depth int, otlp *Batch) (wraps bool, err error) {
+	switch kind := r.peek(); {
+	case key == "resourceSpans", key == "resource_spans":
+		return true, r.resourceSpans(otlp)
+	case key == "batches" && (kind == '[' || kind == 'n'): // Tempo's query API
+		otlp.Exported = true
+		return true, r.resourceSpans(otlp)
+	case key == "trace" && kind == '{': // and its version 2
+		r.inTrace = true
+		err, r.inTrace = r.value(depth+1), false
+		return true, err
+	case (key == "data" || key == "result") && (kind == '[' || kind == '{'): // Jaeger's, and its version 3
+		return true, r.value(depth + 1)
+	case key == "resourceMetrics", key == "resourceLogs", key == "resourceProfiles":
+		r.known = true
+		r.out.otherSignals++
+		_, err = r.next()
+		return true, err
+	}
+	return false, nil
+}
+
+// resourceSpans adds an array of OTLP resources, or null, to batch.
+func (r *jsonReader) resourceSpans(batch *Batch) error {
+	r.known = true
+	if r.peek() != '[' {
+		value, err := r.next()
+		if err == nil && string(value) != "null" {
+			err = fmt.Errorf("found %.20q where OTLP JSON needs a list of resources", value)
+		}
+		return err
+	}
 	size := 0
-	return r.elements(func() (err error) {
+	return r.each(func() error {
 		line := r.line
-		if r.text, err = r.appendValue(append(r.text[:0], otlpOpening...)); err != nil {
+		resource, err := r.next()
+		if err != nil {
 			return err
 		}
-		r.text = append(r.text, "]}"...)
+		r.text = append(append(append(r.text[:0], otlpOpening...), resource...), "]}"...)
 		r.checkEncoding(r.text, line)
-		traces, err := new(ptrace.JSONUnmarshaler).UnmarshalTraces(r.text)
+		traces, text, err := unmarshalOTLP(r.text)
 		if err != nil {
-			return blame("OTLP JSON", err, r.text, line)
+			return blame("OTLP JSON", err, text, line)
 		}
-		traces.ResourceSpans().MoveAndAppendTo(batch.ResourceSpans())
+		traces.ResourceSpans().MoveAndAppendTo(batch.Traces.ResourceSpans())
 		if size += len(r.text); size < maxBatchText {
 			return nil
 		}
 		full := *batch
-		*batch, size = ptrace.NewTraces(), 0
-		return r.out.emit(Batch{Traces: full})
+		batch.Traces, size = ptrace.NewTraces(), 0
+		return r.out.emit(full)
 	})
 }
 
@@ -203,6 +233,11 @@ func (r *jsonReader) exported(keys []string, text []byte, line int) error {
 	r.known = true
 	r.checkEncoding(text, line)
 	traces, err := unmarshal(text)
+	if err != nil {
+		if standard, bad := standardise(text, wholeNumber); bad == nil {
+			traces, err = unmarshal(standard)
+		}
+	}
 	if err != nil {
 		return blame(format, err, text, line)
 	}

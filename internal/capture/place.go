@@ -2,7 +2,6 @@ package capture
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -39,9 +38,7 @@ var otlpError = regexp.MustCompile(`(?s)^(?:\w+: )?(.*?), error found in .*, big
 // line, or to the very line where that can be told.
 func blame(format string, err error, text []byte, line int) error {
 	message, offset := err.Error(), 0
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
-		message, offset = syntax.Error(), int(syntax.Offset)
-	} else if match := otlpError.FindStringSubmatch(message); match != nil {
+	if match := otlpError.FindStringSubmatch(message); match != nil {
 		message = fmt.Sprintf("%s, near %s", match[1], strings.Join(strings.Fields(match[2]), " "))
 		offset = max(bytes.Index(text, []byte(match[2])), 0) + len(match[2])/2
 	}

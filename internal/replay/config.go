@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"go.opentelemetry.io/collector/confmap"
 	"go.opentelemetry.io/collector/confmap/provider/envprovider"
@@ -43,6 +45,9 @@ func LoadConfig(ctx context.Context, path, id string) (*cpdprocessor.Config, err
 	}
 	var file collectorFile
 	if err := yaml.Unmarshal(text, &file); err != nil {
+		if strings.Contains(err.Error(), "UTF-8") {
+			return nil, fmt.Errorf("%s: line %d is not valid UTF-8; save the file as UTF-8", path, 1+bytes.Count(validPrefix(text), []byte{'\n'}))
+		}
 		return nil, fmt.Errorf("%s is not a collector's configuration: %w", path, err)
 	}
 	if id, err = file.choose(id); err != nil {
@@ -54,6 +59,11 @@ func LoadConfig(ctx context.Context, path, id string) (*cpdprocessor.Config, err
 		return nil, fmt.Errorf("%s: processors::%s: %w", path, id, err)
 	}
 	return cfg, nil
+}
+
+// validPrefix returns text up to its first byte that is not UTF-8.
+func validPrefix(text []byte) []byte {
+	return text[:max(bytes.IndexRune(text, utf8.RuneError), 0)]
 }
 
 func (f *collectorFile) choose(wanted string) (string, error) {

@@ -64,6 +64,7 @@ func TestLoadConfigErrors(t *testing.T) {
 		{"processors: {cpd: {strictness: low}}", "", "strictness"},
 		{"processors: {cpd: {detector: magic}}", "", "magic"},
 		{"processors: {cpd: 3}", "", "processors::cpd: its settings have to be a map"},
+		{"processors:\n  cpd: # caf\xe9 au lait\n", "", "line 2 is not valid UTF-8"},
 		{"a: 1\nprocessors: [", "", "line 2"},
 	} {
 		_, err := load(t, test.text, test.id)
