@@ -1,0 +1,133 @@
+// Package horizon sees what a sample of the last minute cannot: drift, and changes in the far
+// tail. It counts every span of a series in windows of a histogram, each merged from shorter
+// ones: blocks of seconds, windows of minutes, and ever longer windows back to a day ago. Two
+// windows are compared by the BIC (Tomczak and Zięba 2013), on the sample size that is left
+// once their usual divergence (Rygielski and Tomczak 2011) is allowed for.
+//
+// Nothing here is safe for concurrent use. Times are durations since the origin of the timeline.
+package horizon
+
+import (
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/summary"
+)
+
+// Settings says how much it takes for a change to be found.
+type Settings struct {
+	// Evidence is the least log Bayes factor for a test that runs every second.
+	Evidence float64
+	// Pause is the longest slowdown that counts as a single accident.
+	Pause time.Duration
+	// LatencyRatio is the least factor of a step in the median. A drift needs about its square,
+	// and the far tail its fourth power.
+	LatencyRatio float64
+	// Latency is the least difference in latency.
+	Latency time.Duration
+	// ErrorRate is the least difference in the share of spans that fail.
+	ErrorRate float64
+	// WatchLatency and WatchErrors select the signals.
+	WatchLatency, WatchErrors bool
+}
+
+// Onset is when a change began, and the times between which it may have.
+type Onset struct {
+	At, Low, High time.Duration
+}
+
+// Finding is a rise in latency or errors, or the end of one.
+type Finding struct {
+	Signal change.Signal
+	Shape  change.Shape
+	Onset  Onset
+	// Before and After are milliseconds of the Measure, or shares of spans that fail.
+	Before, After float64
+	Measure       string
+	// Score is the log Bayes factor, and Divergence the Bhattacharyya distance of latency.
+	Score, Divergence float64
+	// Cut is the duration beyond which a span is affected by a change in latency.
+	Cut histogram.Code
+	// Recovered says that the change that began at Ends is over.
+	Recovered bool
+	Ends      time.Duration
+}
+
+// Series watches one series. Its zero value is ready for use.
+type Series struct {
+	seen int
+	past *past // nil until the series has shown that it is no one-off
+}
+
+// fewestSummaries is how often a series has to be heard from before it is given memory.
+const fewestSummaries = 8
+
+// past is all that a Series knows.
+type past struct {
+	block   block
+	filling window
+	ladder  ladder
+	day     day
+	tail    tail
+	latency track
+	errors  track
+}
+
+// Add takes a summary, and appends to findings what the windows that it closes have to tell.
+// Summaries are counted in the order in which they come, so one that is late joins a later block.
+func (s *Series) Add(settings *Settings, sum *summary.Summary, findings []Finding) []Finding {
+	p := s.past
+	if p == nil {
+		if s.seen++; s.seen < fewestSummaries {
+			return findings
+		}
+		p = new(past)
+		s.past = p
+	}
+	if p.block.endsBefore(sum.At) {
+		findings = p.closeBlock(settings, findings)
+	}
+	p.block.add(sum)
+	return findings
+}
+
+func (p *past) closeBlock(settings *Settings, findings []Finding) []Finding {
+	block := p.block.take()
+	hits := p.tail.hits(&block)
+	if settings.WatchLatency {
+		findings = p.tail.recover(settings, &block, p, findings)
+		p.tail.weigh(settings, &block, &hits)
+	}
+	p.tail.trim(&block, &hits)
+	p.filling.merge(&block)
+	if finding, ok := p.tail.test(settings, p); ok {
+		findings = append(findings, finding)
+	}
+	if p.filling.full() {
+		findings = p.closeWindow(settings, findings)
+	}
+	p.tail.follow(p)
+	return findings
+}
+
+func (p *past) closeWindow(settings *Settings, findings []Finding) []Finding {
+	p.filling.Parts = 1
+	p.latency.learn(latency{p}, &p.ladder, &p.filling)
+	p.errors.learn(failures{}, &p.ladder, &p.filling)
+	p.day.add(&p.filling, &p.latency)
+	p.ladder.push(&p.filling)
+	p.filling = window{}
+	if settings.WatchLatency {
+		findings = p.latency.test(settings, latency{p}, &p.ladder, findings)
+	}
+	if settings.WatchErrors {
+		findings = p.errors.test(settings, failures{}, &p.ladder, findings)
+	}
+	return findings
+}
+
+// now returns the end of the latest summary.
+func (p *past) now() time.Duration {
+	return max(p.block.end, p.filling.End, p.ladder.end())
+}
