@@ -5,6 +5,7 @@
 package synthetic
 
 import (
+	"math"
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -31,9 +32,9 @@ type Service struct {
 // Pod is one process of a service.
 type Pod struct {
 	Name, Version string
-	// Weight is its part of the requests, from From on.
-	Weight float64
-	From   time.Duration
+	// Weight is its part of the requests, in [From, To), or from From on if To is 0.
+	Weight   float64
+	From, To time.Duration
 }
 
 // Operation is a kind of request.
@@ -48,6 +49,14 @@ type Operation struct {
 	Median    time.Duration
 	ErrorRate float64
 	Calls     []Call
+	// Heavy is a second kind of request, if it has one.
+	Heavy Heavy
+}
+
+// Heavy is a kind of request that takes Factor times as long. It is a Share of them, and
+// comes in runs of Run requests on average.
+type Heavy struct {
+	Share, Factor, Run float64
 }
 
 // Call is made from an operation, PerRequest times on average. With a Service, it
@@ -85,9 +94,16 @@ var Production = Noise{
 type Fault struct {
 	From, To                time.Duration
 	Service, Operation, Pod string
+	// Every repeats it, as a scheduled job does.
+	Every time.Duration
+	// Latency and ErrorRate are reached evenly over Ramp. With a Fade they wear off, by
+	// a factor of e in that time, as when a new process warms up.
+	Ramp, Fade time.Duration
 
 	// Latency multiplies the own time of Share of the requests, or of all.
 	Latency, Share float64
+	// Wait is added to the own time of those same requests.
+	Wait time.Duration
 	// Rate multiplies the requests from outside, and Silent stops them.
 	Rate   float64
 	Silent bool
@@ -98,7 +114,27 @@ type Fault struct {
 	Network time.Duration
 }
 
+// age returns how long ago the fault last began.
+func (f *Fault) age(at time.Duration) time.Duration {
+	if f.Every > 0 {
+		return (at - f.From) % f.Every
+	}
+	return at - f.From
+}
+
+// toward returns how far the fault has taken a value on the way to its own.
+func (f *Fault) toward(from, to float64, at time.Duration) float64 {
+	switch age := float64(f.age(at)); {
+	case f.Ramp > 0:
+		return from + (to-from)*min(age/float64(f.Ramp), 1)
+	case f.Fade > 0:
+		return from + (to-from)*math.Exp(-age/float64(f.Fade))
+	default:
+		return to
+	}
+}
+
 func (f *Fault) applies(at time.Duration, service, operation, pod string) bool {
-	return at >= f.From && (f.To == 0 || at < f.To) && (f.Service == "" || f.Service == service) &&
+	return at >= f.From && (f.To == 0 || f.age(at) < f.To-f.From) && (f.Service == "" || f.Service == service) &&
 		(f.Operation == "" || f.Operation == operation) && (f.Pod == "" || f.Pod == pod)
 }

@@ -34,6 +34,7 @@ type operation struct {
 	*Operation
 	service                 *service
 	latencyLevel, rateLevel float64
+	heavy                   bool // the last request was
 }
 
 // Batches yields what the pods send in the given time, in the order of arrival.
@@ -114,11 +115,12 @@ func (r *run) effect(o *operation, p *pod, at time.Duration) Fault {
 			continue
 		}
 		if f.Share == 0 || r.random.Float64() < f.Share {
-			effect.Latency *= cmp.Or(f.Latency, 1)
+			effect.Latency *= f.toward(1, cmp.Or(f.Latency, 1), at)
+			effect.Wait += f.Wait
 		}
 		effect.Calls *= cmp.Or(f.Calls, 1)
 		effect.Database *= cmp.Or(f.Database, 1)
-		effect.ErrorRate = cmp.Or(f.ErrorRate, effect.ErrorRate)
+		effect.ErrorRate = f.toward(effect.ErrorRate, cmp.Or(f.ErrorRate, effect.ErrorRate), at)
 		effect.Network += f.Network
 	}
 	return effect
@@ -128,7 +130,7 @@ func (r *run) effect(o *operation, p *pod, at time.Duration) Fault {
 func (r *run) serve(o *operation, start time.Duration, trace [2]uint64, parent uint64) (answered time.Duration, failed bool) {
 	s, p := o.service, r.choose(o.service, start)
 	effect := r.effect(o, p, start)
-	own := r.draw(o.Median, effect.Latency*(1+r.cycle/4)*math.Exp(r.Noise.LatencyWander*o.latencyLevel))
+	own := effect.Wait + r.draw(o.Median, r.heaviness(o)*effect.Latency*(1+r.cycle/4)*math.Exp(r.Noise.LatencyWander*o.latencyLevel))
 	if start >= s.pauseFrom && start < s.pauseTo {
 		if s.pauseHolds {
 			own += s.pauseTo - start
@@ -160,6 +162,22 @@ func (r *run) serve(o *operation, start time.Duration, trace [2]uint64, parent u
 	return request.end + effect.Network, request.failed
 }
 
+// heaviness chooses the kind of an operation's next request, by a Markov chain, and returns its factor.
+func (r *run) heaviness(o *operation) float64 {
+	h := &o.Heavy
+	if h.Share == 0 {
+		return 1
+	}
+	leave := 1 / max(h.Run, 1)
+	if !o.heavy {
+		leave *= h.Share / (1 - h.Share)
+	}
+	if o.heavy = o.heavy != (r.random.Float64() < leave); o.heavy {
+		return h.Factor
+	}
+	return 1
+}
+
 func (r *run) draw(median time.Duration, factor float64) time.Duration {
 	factor *= math.Exp(r.Noise.Sigma * r.random.NormFloat64())
 	if r.random.Float64() < r.Noise.Outliers {
@@ -171,7 +189,7 @@ func (r *run) draw(median time.Duration, factor float64) time.Duration {
 func (r *run) choose(s *service, at time.Duration) (chosen *pod) {
 	var total float64
 	for _, p := range s.pods {
-		if at >= p.From {
+		if at >= p.From && (p.To == 0 || at < p.To) {
 			if total += p.Weight; chosen == nil || r.random.Float64()*total < p.Weight {
 				chosen = p
 			}

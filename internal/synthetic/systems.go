@@ -52,3 +52,38 @@ func Fleet(seed uint64, services int) *System {
 	}
 	return system
 }
+
+// Day and Week are the periods of scheduled jobs.
+const (
+	Day  = 24 * time.Hour
+	Week = 7 * Day
+)
+
+// Scheduled returns a Fleet of four services whose run begins on a weekend, when it has two
+// fifths of its traffic. It has an hourly job, a backup and an import every night, and a
+// reindexing every Saturday.
+func Scheduled(seed uint64) *System {
+	const hour, minute = time.Hour, time.Minute
+	system := Fleet(seed, 4)
+	system.Faults = []Fault{
+		{To: 2 * Day, Every: Week, Rate: 0.4},
+		{From: 30 * minute, To: 34 * minute, Every: hour, Service: "service-000", Operation: "GET /api/v1/resource-2", Rate: 3},
+		{From: 2 * hour, To: 2*hour + 20*minute, Every: Day, Service: "service-001", Latency: 3},
+		{From: 4*hour + 45*minute, To: 5*hour + 15*minute, Every: Day, Service: "service-002", Rate: 4},
+		{From: 10 * hour, To: 10*hour + 40*minute, Every: Week, Service: "service-003", Latency: 4},
+	}
+	return system
+}
+
+// Rollout replaces the pods of one of a system's services, one at a time from a time on, by those
+// of version 2. Each new pod has the fault from its start.
+func (s *System) Rollout(service, pods int, from, apart time.Duration, fault Fault) {
+	sv := &s.Services[service]
+	sv.Pods = nil
+	for i := range pods {
+		at, name := from+time.Duration(i)*apart, fmt.Sprintf("%s-b%d", sv.Name, i)
+		sv.Pods = append(sv.Pods, Pod{Name: fmt.Sprintf("%s-a%d", sv.Name, i), Version: "1", Weight: 1, To: at}, Pod{Name: name, Version: "2", Weight: 1, From: at})
+		fault.From, fault.Pod = at, name
+		s.Faults = append(s.Faults, fault)
+	}
+}
