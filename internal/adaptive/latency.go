@@ -72,7 +72,9 @@ func (l *latency) tested(buffer *sampleBuffer, shape Shape, w *window.Window) []
 func (l *latency) search(c criteria, in *input) *shift {
 	now := newest(in.window).At
 	for _, side := range [...]side{rise, fall} {
-		if !l.screen.alert(side) || now < l.nextSearch {
+		// The second of two stalls is enough at once, and a thin series may not be tested again soon.
+		urgent := side == rise && l.screen.sums[far] >= screenAlert*nat && len(l.open) == 0
+		if !l.screen.alert(side) || (now < l.nextSearch && !urgent) {
 			continue
 		}
 		found, nearest := l.searchAll(c, in, side)

@@ -15,8 +15,8 @@ const hungRatio = 3 * histogram.PerOctave
 // to have started are all quick ones, and by their starts any hanging looks over. Here each
 // quick span stands in for one that started as long before its end as a hung one does.
 //
-// It returns such samples by start, and that wait. If too few hung for as long as least, it
-// returns the samples as they are, and 0.
+// It returns such samples by start, and that wait. The wait is 0 if too few hung for as long
+// as least.
 func (c criteria) align(samples []sample, least histogram.Code) (aligned []sample, wait time.Duration) {
 	hung := func(s sample) bool { return s.code >= least && c.hangs(s.code) }
 	var waits []histogram.Code
@@ -26,7 +26,7 @@ func (c criteria) align(samples []sample, least histogram.Code) (aligned []sampl
 		}
 	}
 	if len(waits) < fewestTraces {
-		return samples, 0
+		return nil, 0
 	}
 	slices.Sort(waits)
 	aligned, wait = slices.Clone(samples), quantile(waits, median).Duration()
@@ -42,26 +42,19 @@ func (c criteria) align(samples []sample, least histogram.Code) (aligned []sampl
 	return aligned, wait
 }
 
-// findShift is shiftByStart, with a second look where requests hang: a rise may show only
-// once they are aligned, and a fall has to show then too.
+// findShift is shiftByStart, with a second look for a rise that shows only once the requests
+// that hang are aligned.
 func (n *null) findShift(samples []sample) (found *shift, nearest float64) {
-	usual := n.median + n.offset
-	if n.side == fall && n.hangs(usual) {
-		if aligned, wait := n.align(samples, usual-hungRatio); wait > 0 {
-			if found, nearest = n.shiftByStart(aligned); found == nil {
-				return nil, nearest
-			}
-		}
-	}
 	if found, nearest = n.shiftByStart(samples); found != nil || n.side == fall {
 		return found, nearest
 	}
-	aligned, wait := n.align(samples, usual+hungRatio)
+	least := n.median + n.offset + hungRatio
+	aligned, wait := n.align(samples, least)
 	if wait == 0 {
 		return nil, nearest
 	}
 	found, nearestAligned := n.shiftByStart(aligned)
-	if found == nil || !n.hangs(found.to) || found.to < usual+hungRatio {
+	if found == nil || !n.hangs(found.to) || found.to < least {
 		return nil, max(nearest, nearestAligned)
 	}
 	found.wait = wait
