@@ -2,7 +2,9 @@ package replay
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -14,12 +16,31 @@ type Episode struct {
 	Recovery *change.Change
 }
 
+// Quantity names what the change's levels measure.
+func (e Episode) Quantity() string {
+	if e.Kind == change.Wait && e.Signal == change.Latency {
+		return strings.TrimSpace(e.Measure + " queue wait")
+	}
+	return e.Change.Quantity()
+}
+
+// Label names what changed, with the peer of a call.
+func (e Episode) Label() string {
+	label, peer := e.Change.Label(), change.Printable(e.Peer)
+	if !strings.Contains(label, peer) {
+		label += " at " + peer
+	}
+	return label
+}
+
 // Incident is a group of related changes with bad news in it: latency or errors
 // rose, or traffic stopped.
 type Incident struct {
 	ID string
 	// Suspect is the processor's last word on where it began.
 	Suspect string
+	// Headline is the last that opened or revised it, or nil.
+	Headline *change.Headline
 	// Episodes is in order of beginning, and has some bad news.
 	Episodes []Episode
 }
@@ -46,8 +67,35 @@ func (r *Result) Incidents() []Incident {
 			incidents[at].Suspect = c.Suspect
 		}
 	}
+	for i := range r.Headlines {
+		h := &r.Headlines[i]
+		if at, ok := index[h.IncidentID]; ok && h.Turn != change.Ended {
+			incidents[at].Headline, incidents[at].Suspect = h, cmp.Or(h.Suspect.Name, incidents[at].Suspect)
+		}
+	}
 	slices.SortStableFunc(incidents, func(a, b Incident) int { return a.Began().Compare(b.Began()) })
 	return incidents
+}
+
+// Fact is one named detail of an incident or a change.
+type Fact struct{ Name, Value string }
+
+// Facts lists what the incident's headline leaves out. The values are users' text.
+func (in *Incident) Facts() []Fact {
+	h := in.Headline
+	if h == nil {
+		return nil
+	}
+	suspect := h.Suspect.Name
+	if h.SuspectKind != "" && suspect != "" {
+		suspect += " (" + string(h.SuspectKind) + ")"
+	}
+	if h.SuspectShare > 0 && suspect != "" {
+		suspect += fmt.Sprintf(", with %.0f%% of the added time or failures", 100*h.SuspectShare)
+	}
+	return slices.DeleteFunc([]Fact{
+		{"Suspect", suspect}, {"Cause", h.Cause}, {"Concentrated in", h.Explanation}, {"Felt at", strings.Join(h.EntryPoints, ", ")},
+	}, func(f Fact) bool { return f.Value == "" })
 }
 
 // Began is the time of the incident's first bad news.
@@ -77,11 +125,16 @@ func (r *Result) alarming() map[string]bool {
 	return ids
 }
 
-func (r *Result) episodes() []Episode {
+// RoutineEpisodes returns the routine changes, in order of beginning.
+func (r *Result) RoutineEpisodes() []Episode { return episodesOf(r.Routine) }
+
+func (r *Result) episodes() []Episode { return episodesOf(r.Changes) }
+
+func episodesOf(changes []change.Change) []Episode {
 	var episodes []Episode
 	open := make(map[string]int)
-	for i := range r.Changes {
-		c := &r.Changes[i]
+	for i := range changes {
+		c := &changes[i]
 		if at, ok := open[c.Ends]; ok && c.Recovered {
 			end(episodes[at:], c)
 			delete(open, c.Ends)
@@ -114,7 +167,7 @@ func (in *Incident) Ranked() []Episode {
 		if badNews(e.Change) {
 			points += 4
 		}
-		if e.Service.Name == in.Suspect {
+		if e.Service.Name == in.Suspect || e.Peer != "" && e.Peer == in.Suspect {
 			points += 2
 		} else if e.Caller.Name == in.Suspect {
 			points++

@@ -52,6 +52,10 @@ type Progress struct {
 type Result struct {
 	// Changes is in the order of detection.
 	Changes []change.Change
+	// Headlines has each turn of each incident, in the order in which they were told.
+	Headlines []change.Headline
+	// Routine has the changes that were not reported because they come daily or weekly.
+	Routine []change.Change
 	Stats   engine.Stats
 	// Order is the one that was used: Arrival or Time.
 	Order Order

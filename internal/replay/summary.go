@@ -25,8 +25,15 @@ func (r *Result) Coverage() string {
 	return fmt.Sprintf("%s, %s to %s UTC (%s)", text, r.From.Format(time.DateTime), to, Span(r.To.Sub(r.From)))
 }
 
-// Verdict is the outcome in one sentence.
+// Verdict is the outcome in a sentence or two.
 func (r *Result) Verdict() string {
+	if n := len(r.RoutineEpisodes()); n > 0 {
+		return r.outcome() + " Not reported, as daily or weekly routine: " + Count(n, "change") + "."
+	}
+	return r.outcome()
+}
+
+func (r *Result) outcome() string {
 	switch {
 	case r.TooShort() && r.Stats.Measured == 0:
 		return "Too short to judge: the capture has no spans that could be measured."

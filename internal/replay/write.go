@@ -30,23 +30,29 @@ func (r *Result) WriteJSON(w io.Writer) error {
 func (r *Result) WriteTable(w io.Writer) error {
 	type section struct {
 		heading  string
+		facts    []Fact
 		episodes []Episode
 	}
 	var sections []section
 	for i, incident := range r.Incidents() {
 		heading := fmt.Sprintf("Incident %d, %s UTC", i+1, incident.Began().UTC().Format(time.DateTime))
-		if incident.Suspect != "" {
+		if incident.Headline != nil {
+			heading += ": " + change.Printable(incident.Headline.Text)
+		} else if incident.Suspect != "" {
 			heading += ": suspect " + change.Printable(incident.Suspect)
 		}
-		sections = append(sections, section{heading, incident.Episodes})
+		sections = append(sections, section{heading, incident.Facts(), incident.Episodes})
 	}
 	if others := r.Others(); len(others) > 0 {
-		sections = append(sections, section{"Other changes", others})
+		sections = append(sections, section{"Other changes", nil, others})
 	}
 
 	out := bufio.NewWriter(w)
 	for _, s := range sections {
 		fmt.Fprintln(out, s.heading)
+		for _, fact := range s.facts {
+			fmt.Fprintf(out, "  %s: %s\n", fact.Name, change.Printable(fact.Value))
+		}
 		table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "  BEGAN\tDETECTED\tRECOVERED\tCHANGE\tBEFORE\tAFTER\tWHERE")
 		for _, e := range s.episodes {
@@ -73,6 +79,8 @@ func (r *Result) row(e Episode) []string {
 	movement := string(e.Direction)
 	if e.Recovered {
 		movement = "recovered"
+	} else if e.Shape == change.Drift {
+		movement = "drifts " + movement
 	}
 	if e.Explanation != "" {
 		where += ", in " + e.Explanation

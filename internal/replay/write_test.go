@@ -50,6 +50,41 @@ Read 12,000 spans in 3 series, 2025-03-01 12:00:00 to 12:05:00 UTC (5m).
 `, out.String())
 }
 
+func TestTheLastAnswerLeadsAnIncident(t *testing.T) {
+	r := sampleResult()
+	r.Changes = r.Changes[:2]
+	wait, call := &r.Changes[0], &r.Changes[1]
+	wait.Kind, wait.Caller.Name, wait.Measure, wait.Shape = change.Wait, "jobs", "p99.9", change.Drift
+	call.Kind, call.Operation, call.Peer = change.Call, "SELECT", "db"
+	r.Headlines = []change.Headline{
+		{IncidentID: "i", Turn: change.Opened, Text: "web is slow"},
+		{
+			IncidentID: "i", Turn: change.Revised, Text: "db is slow:\x1b 20 ms to 200 ms", Suspect: change.Service{Name: "db"},
+			SuspectKind: change.Database, SuspectShare: 0.981, Cause: "SELECT\n", EntryPoints: []string{"web GET /", "web POST /"},
+		},
+		{IncidentID: "i", Turn: change.Ended, Text: "db has recovered"},
+		{IncidentID: "unknown", Turn: change.Opened, Text: "another"},
+	}
+	r.Routine = sampleResult().Changes[1:3]
+	var table, objects strings.Builder
+	require.NoError(t, r.WriteTable(&table))
+	assert.Equal(t, `Incident 1, 2025-03-01 12:01:00 UTC: db is slow:� 20 ms to 200 ms
+  Suspect: db (database), with 98% of the added time or failures
+  Cause: SELECT�
+  Felt at: web GET /, web POST /
+  BEGAN     DETECTED  RECOVERED  CHANGE                      BEFORE  AFTER   WHERE
+  12:01:00  +8s       -          median latency up           20 ms   200 ms  cart calling SELECT at db
+  12:01:01  +8s       -          p99.9 queue wait drifts up  20 ms   2 s     jobs → web
+
+1 incident, 2 changes. Not reported, as daily or weekly routine: 1 change.
+Read 12,000 spans in 3 series, 2025-03-01 12:00:00 to 12:05:00 UTC (5m).
+`, table.String())
+	assert.Equal(t, "b", r.Incidents()[0].Ranked()[0].ID, "the call to the suspect")
+
+	require.NoError(t, r.WriteJSON(&objects))
+	assert.Equal(t, 2, strings.Count(objects.String(), "\n"), "one line for each reported change")
+}
+
 func TestTheSuspectsChangeRanksFirst(t *testing.T) {
 	incidents := sampleResult().Incidents()
 	require.Len(t, incidents, 1)

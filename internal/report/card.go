@@ -18,8 +18,9 @@ type card struct {
 	replay.Episode
 	result *replay.Result
 	// Open cards show their plots without a click.
-	Open  bool
-	track *track // nil for a change beyond maxPlots
+	Open    bool
+	routine bool
+	track   *track // nil for a change beyond maxPlots
 }
 
 // lasted is the time that the change was in force, as far as the capture goes.
@@ -49,8 +50,12 @@ func (c *card) watch(r *recorder) {
 	before.from = earlier(before.from, shown.from)
 
 	// The histograms stop at the series' other changes, so that each has one level.
-	for i := range c.result.Changes {
-		other := &c.result.Changes[i]
+	changes := c.result.Changes
+	if c.routine {
+		changes = c.result.Routine
+	}
+	for i := range changes {
+		other := &changes[i]
 		switch {
 		case other.Subject != c.Subject || other.Signal != c.Signal:
 		case other.Time.Before(c.Time):
@@ -69,6 +74,8 @@ func later(a, b time.Time) time.Time   { return slices.MaxFunc([]time.Time{a, b}
 // Tone is the class that colours the change.
 func (c *card) Tone() string {
 	switch {
+	case c.routine:
+		return "routine"
 	case c.Severe():
 		return "bad"
 	case c.Alarm():
@@ -116,37 +123,38 @@ func (c *card) Outcome() string {
 	}
 }
 
-// fact is one entry under a card's plots.
-type fact struct{ Name, Value string }
-
 // Facts lists what the plots do not say.
-func (c *card) Facts() []fact {
+func (c *card) Facts() []replay.Fact {
 	clock, began := c.result.Clock, c.Began()
 	if !c.TimeLow.IsZero() {
 		began += fmt.Sprintf(" (95%%: %s to %s)", clock(c.TimeLow), clock(c.TimeHigh))
+	}
+	if c.Shape == change.Drift {
+		began += ", as a drift"
 	}
 	evidence := fmt.Sprintf("%s, score %v", c.Detector, change.Round(c.Score, 3))
 	if c.Evidence != "" {
 		evidence = c.Evidence + " (" + evidence + ")"
 	}
-	facts := []fact{
+	facts := []replay.Fact{
 		{Name: "Began", Value: began},
 		{Name: "Detected", Value: clock(c.DetectedTime) + ", after " + replay.Span(c.DetectedTime.Sub(c.Time))},
 	}
 	if r := c.Recovery; r != nil {
-		facts = append(facts, fact{Name: "Recovered", Value: clock(r.Time) + ", to " + change.FormatValue(r.After, r.Unit)})
+		facts = append(facts, replay.Fact{Name: "Recovered", Value: clock(r.Time) + ", to " + change.FormatValue(r.After, r.Unit)})
 	}
 	var advice []string
 	for _, share := range c.Advice {
 		advice = append(advice, share.Name+" "+change.FormatValue(share.Share, change.UnitShare))
 	}
 	facts = append(facts,
-		fact{Name: "Evidence", Value: evidence},
-		fact{Name: "Concentrated in", Value: c.Explanation},
-		fact{Name: "Advised shares", Value: strings.Join(advice, ", ")},
-		fact{Name: change.KeyID, Value: c.ID},
+		replay.Fact{Name: "Evidence", Value: evidence},
+		replay.Fact{Name: "Cause", Value: c.Cause},
+		replay.Fact{Name: "Concentrated in", Value: c.Explanation},
+		replay.Fact{Name: "Advised shares", Value: strings.Join(advice, ", ")},
+		replay.Fact{Name: change.KeyID, Value: c.ID},
 	)
-	return slices.DeleteFunc(facts, func(f fact) bool { return f.Value == "" })
+	return slices.DeleteFunc(facts, func(f replay.Fact) bool { return f.Value == "" })
 }
 
 // TracesBefore returns the IDs of example traces from before the change.
@@ -181,6 +189,18 @@ func (c *card) mark(t *track, chart *timeChart) *timeChart {
 	chart.Changed, chart.Detected = t.stripe(lasted.from, lasted.to), percent(t.at(c.DetectedTime))
 	chart.Recovered = c.Recovery != nil
 	return chart
+}
+
+// Durations names what the histograms are of.
+func (c *card) Durations() string {
+	switch {
+	case c.Kind == change.Wait:
+		return "waits in the queue"
+	case c.Caller.Name != "":
+		return "overhead of spans"
+	default:
+		return "latency of spans"
+	}
 }
 
 // Histograms is the latency on either side of the change.

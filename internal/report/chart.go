@@ -122,10 +122,13 @@ func (t *track) histograms() *histogramChart {
 	var before, after histogram.CDF
 	before.Load(&t.usual)
 	after.Load(&t.since)
+	// The plot reaches past the percentile that changed.
+	const outermost = 0.003
+	top := 1 - min(outermost, (1-quantile(t.of.Measure))/3)
 	low, high := histogram.MaxCode, histogram.Code(0)
 	for _, cdf := range []*histogram.CDF{&before, &after} {
 		if cdf.Total() > 0 {
-			low, high = min(low, cdf.Quantile(0.003)), max(high, cdf.Quantile(0.997))
+			low, high = min(low, cdf.Quantile(outermost)), max(high, cdf.Quantile(top))
 		}
 	}
 	if low > high {

@@ -25,8 +25,9 @@ const (
 // for them, after the recorder has seen the capture.
 type page struct {
 	*replay.Result
-	Stories    []*story
-	OtherCards []*card
+	Stories      []*story
+	OtherCards   []*card
+	RoutineCards []*card
 	// Unplotted counts the changes beyond maxPlots.
 	Unplotted int
 
@@ -35,9 +36,9 @@ type page struct {
 
 // story is one incident.
 type story struct {
-	Number  int
-	Began   string
-	Suspect string
+	replay.Incident
+	Number int
+	Began  string
 	// Cards has the change that tells the story best first.
 	Cards []*card
 	// overview is the first card's series over the whole capture.
@@ -55,7 +56,7 @@ func newPage(result *replay.Result) *page {
 	}
 	var groups [][]*card
 	for i, incident := range result.Incidents() {
-		s := &story{Number: i + 1, Began: result.Clock(incident.Began()), Suspect: incident.Suspect, Cards: cards(incident.Ranked())}
+		s := &story{Number: i + 1, Began: result.Clock(incident.Began()), Incident: incident, Cards: cards(incident.Ranked())}
 		lead := s.Lead()
 		lead.Open = true
 		if i < maxSparklines {
@@ -68,7 +69,11 @@ func newPage(result *replay.Result) *page {
 	for i, c := range p.OtherCards {
 		c.Open = len(p.Stories) == 0 && i < maxOpenOthers
 	}
-	p.plot(append(groups, p.OtherCards))
+	p.RoutineCards = cards(result.RoutineEpisodes())
+	for _, c := range p.RoutineCards {
+		c.routine = true
+	}
+	p.plot(append(groups, slices.Concat(p.OtherCards, p.RoutineCards)))
 	return p
 }
 
@@ -89,6 +94,8 @@ func (p *page) plot(groups [][]*card) {
 // Headline is the outcome in a few words.
 func (p *page) Headline() string {
 	switch {
+	case len(p.Stories) == 1 && p.Stories[0].Headline != nil:
+		return p.Stories[0].Headline.Text
 	case len(p.Stories) == 1 && p.Stories[0].Suspect != "":
 		return "1 incident, probably in " + p.Stories[0].Suspect
 	case len(p.Stories) > 0:
@@ -122,11 +129,35 @@ func (s *story) First() []*card { return s.Cards[:min(len(s.Cards), maxListed)] 
 // Rest returns the changes that are folded away.
 func (s *story) Rest() []*card { return s.Cards[len(s.First()):] }
 
-// Title names the suspect, or failing that the service that changed most.
-func (s *story) Title() string { return cmp.Or(s.Suspect, s.Lead().Service.Name) }
+// Title is the headline. Without one it names the suspect, or the service that changed most.
+func (s *story) Title() string {
+	if s.Headline != nil {
+		return s.Headline.Text
+	}
+	return cmp.Or(s.Suspect, s.Lead().Service.Name)
+}
 
-// Summary is the lead's sentence, with the incident's last word on the suspect.
+// Graph draws the calls that the incident touches, or is nil.
+func (s *story) Graph() *graph {
+	if s.Headline == nil || s.Headline.Account == nil {
+		return nil
+	}
+	return newGraph(s.Headline.Account.Edges, s.Suspect)
+}
+
+// Account says where the time of a request went, or is nil.
+func (s *story) Account() *account {
+	if s.Headline == nil || s.Headline.Account == nil {
+		return nil
+	}
+	return newAccount(s.Headline.Account, s.Suspect)
+}
+
+// Summary is the headline, or else the lead's sentence with the last word on the suspect.
 func (s *story) Summary() string {
+	if s.Headline != nil {
+		return change.Printable(s.Headline.Text) + "."
+	}
 	lead := *s.Lead().Change
 	lead.Suspect = s.Suspect
 	return lead.Describe()

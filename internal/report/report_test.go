@@ -39,7 +39,12 @@ func slowdown(s change.Subject) change.Change {
 // changeAt, "get" becomes ten times slower and three times busier, fails once a
 // second, and makes two calls a request, of which one fails.
 func recorded(service string, changes ...change.Change) *page {
-	p := newPage(&replay.Result{Changes: changes, From: epoch, To: epoch.Add(2 * changeAt), Stats: engine.Stats{Series: 3, Judged: 3}})
+	return recordedResult(service, &replay.Result{Changes: changes})
+}
+
+func recordedResult(service string, result *replay.Result) *page {
+	result.From, result.To, result.Stats.Series, result.Stats.Judged = epoch, epoch.Add(2*changeAt), 3, 3
+	p := newPage(result)
 	for at := time.Second / 2; at < 2*changeAt; at += time.Second {
 		add := func(s engine.Sample) {
 			s.End, s.Weight = epoch.Add(at), 1

@@ -138,13 +138,16 @@ func amongServices(c *change.Change) bool {
 	return c.Signal == change.Mix && strings.TrimPrefix(c.Measure, c.Service.Namespace+"/") == c.Service.Name
 }
 
-func isRequest(s change.Subject) bool { return s.Kind != change.Call && s.Caller == (change.Service{}) }
+func isRequest(s change.Subject) bool {
+	return s.Kind != change.Call && s.Kind != change.Wait && s.Caller == (change.Service{})
+}
 
 // covers reports whether part is whole, or is pooled into it.
 func covers(whole, part change.Subject) bool {
-	return whole.Service == part.Service && whole.Caller == part.Caller &&
+	return whole.Service == part.Service && whole.Caller == part.Caller && (whole.Kind == change.Wait) == (part.Kind == change.Wait) &&
 		(whole.Caller != (change.Service{}) || (whole.Kind == change.Call) == (part.Kind == change.Call)) &&
 		(whole.Operation == "" || whole.Operation == part.Operation) &&
+		(whole.Peer == "" || whole.Peer == part.Peer) &&
 		(whole.Dimensions == "" || whole.Dimensions == part.Dimensions)
 }
 
