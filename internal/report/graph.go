@@ -14,7 +14,7 @@ const maxEdges = 24
 
 // Sizes in pixels.
 const (
-	boxWidth, boxHeight = 136, 38
+	boxWidth, boxHeight = 152, 38
 	columnGap, rowGap   = 40, 10
 	tipLength           = 8
 	// returnDrop keeps a call that goes back apart from the one that came.
@@ -134,7 +134,8 @@ func (g *graph) columns() (columns [][]*box) {
 			put(way[len(way)-1])
 		}
 		to.after[slices.Index(to.after, way[0])] = way[len(way)-1]
-		g.Arrows[i].way = append(way, to)
+		way = append(way, to)
+		g.Arrows[i].way = way
 	}
 	return columns
 }
@@ -160,6 +161,9 @@ func (g *graph) arrange(columns [][]*box) {
 	}
 	g.Width = len(columns)*(boxWidth+columnGap) - columnGap
 }
+
+// LeastWidth is how far the drawing can shrink and still be read. A narrower page scrolls it.
+func (g *graph) LeastWidth() int { return g.Width * 2 / 3 }
 
 func (b *box) middle() int { return b.Y + b.Height/2 }
 

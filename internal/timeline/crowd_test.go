@@ -76,17 +76,25 @@ func TestOneBusyDeviceIsNoCrowd(t *testing.T) {
 		if at%(5*time.Second) == 0 {
 			send(&line, 1, at)
 		}
-		sendOne(&line, phones, at+at/time.Minute%2*time.Hour, true)
+		sendOne(&line, phones, at+time.Duration(int(at.Minutes())%2)*time.Hour, true)
 	}
 	assert.Equal(t, 5*time.Minute, clock(&line))
 	assert.Empty(t, line.Gaps())
 }
 
+func TestDevicesLeaveRoomForOtherSenders(t *testing.T) {
+	var line Timeline
+	for device := range uint64(MaxSenders) {
+		sendOne(&line, phones+device, 0, true)
+	}
+	assert.Equal(t, Current, sendAll(&line, 0, 40*time.Second, time.Hour).Verdict, "its clock is corrected")
+}
+
 func TestThePartsOfABatchVoteAsTheWhole(t *testing.T) {
 	var line Timeline
 	for at := time.Duration(0); at <= time.Minute; at += 5 * time.Second {
-		for part := range time.Duration(3 * voters) {
-			end := epoch.Add(at + part*time.Minute).UnixNano()
+		for part := range 3 * voters {
+			end := epoch.Add(at + time.Duration(part)*time.Minute).UnixNano()
 			line.Place(Group{Sender: phones, Oldest: end, Newest: end, Middle: epoch.Add(at).UnixNano(), Spans: 1, Device: true})
 		}
 	}

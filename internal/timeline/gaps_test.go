@@ -52,8 +52,8 @@ func sendBursts(t *testing.T, random *rand.Rand, idle time.Duration, live bool) 
 func TestOneSenderEveryHourMovesTheClock(t *testing.T) {
 	var line Timeline
 	sendAll(&line, 0, 10*time.Minute, 0)
-	for hour := range time.Duration(6) {
-		assert.Equal(t, Current, send(&line, 1, (hour+1)*time.Hour).Verdict)
+	for at := time.Hour; at <= 6*time.Hour; at += time.Hour {
+		assert.Equal(t, Current, send(&line, 1, at).Verdict)
 	}
 	assert.Equal(t, 6*time.Hour, clock(&line))
 }
@@ -79,8 +79,8 @@ func TestAKnownWrongClockDoesNotEndAPause(t *testing.T) {
 
 func TestSteadyInputIsNoLongerTakenForBursts(t *testing.T) {
 	var line Timeline
-	for hour := range time.Duration(4) {
-		sendAll(&line, hour*time.Hour, hour*time.Hour+10*time.Second, 0)
+	for at := time.Duration(0); at < 4*time.Hour; at += time.Hour {
+		sendAll(&line, at, at+10*time.Second, 0)
 	}
 	sendAll(&line, 4*time.Hour, 4*time.Hour+5*time.Minute, 0)
 	send(&line, 3, 5*time.Hour)

@@ -96,8 +96,11 @@ func (t *Timeline) Place(g Group) Placement {
 	if len(t.eras) == 0 {
 		t.eras, t.now = []Era{{Origin: g.Newest/grid*grid - int64(start)}}, start+time.Duration(g.Newest%grid)
 	}
+	if g.Device {
+		return t.placeInCrowd(g) // Each may name itself, so they take no room among the senders.
+	}
 	sender := t.senders.find(g.Sender, t.now)
-	if sender.scatter.add(g, t.now) || g.Device {
+	if sender.scatter.add(g, t.now) {
 		sender.senderClock = senderClock{}
 		return t.placeInCrowd(g)
 	}
