@@ -150,6 +150,8 @@ type Change struct {
 	Advice []Share
 	// Collector names the collector instance that saw the change.
 	Collector string
+	// Tenant is an opaque label, set when tenants are kept apart.
+	Tenant string
 
 	// ExamplesBefore and ExamplesAfter become the links of the change span.
 	ExamplesBefore, ExamplesAfter []SpanRef

@@ -43,6 +43,7 @@ const (
 	KeyDivergence   = "cpd.divergence"
 	KeySuspectKind  = "cpd.suspect_kind"
 	KeySuspectShare = "cpd.suspect_share"
+	KeyTenant       = "cpd.tenant"
 	KeyCause        = "cpd.cause"
 )
 
@@ -120,6 +121,7 @@ func (c *Change) Visit(v Visitor) error {
 		failure = err
 	}
 	v.String(KeyCollector, &c.Collector)
+	v.String(KeyTenant, &c.Tenant)
 	v.String(KeySummary, &c.Summary)
 	return failure
 }
@@ -144,6 +146,7 @@ func (h *Headline) Visit(v Visitor) error {
 		visitText(v, KeyDetectedTime, &h.DetectedTime, formatTime, parseTime),
 	)
 	v.String(KeyCollector, &h.Collector)
+	v.String(KeyTenant, &h.Tenant)
 	return err
 }
 

@@ -35,7 +35,7 @@ type Headline struct {
 
 	// Time is when the incident began, or for Ended when it was over.
 	Time, DetectedTime time.Time
-	Collector          string
+	Collector, Tenant  string
 
 	// Account is for drawing, and does not leave the process. It may be nil.
 	Account *Account

@@ -136,23 +136,3 @@ func Read(span ptrace.Span) (change.Change, error) {
 	}
 	return c, nil
 }
-
-// Mark marks span as affected by c, and adds the change event if first is set.
-// It reports false, and does nothing, if the span has a mark already.
-func Mark(span ptrace.Span, c *change.Change, first bool) bool {
-	attributes := span.Attributes()
-	for _, key := range []string{KeyChanged, change.KeyID} {
-		if _, taken := attributes.Get(key); taken {
-			return false
-		}
-	}
-	attributes.PutBool(KeyChanged, true)
-	attributes.PutStr(change.KeyID, c.ID)
-	if first {
-		event := span.Events().AppendEmpty()
-		event.SetName(EventName)
-		event.SetTimestamp(span.EndTimestamp())
-		PutAttributes(c, event.Attributes())
-	}
-	return true
-}

@@ -29,7 +29,7 @@ func story() change.News {
 }
 
 func spansIn(traces ptrace.Traces) (spans []ptrace.Span) {
-	for _, span := range All(traces) {
+	for _, span := range Spans(traces) {
 		spans = append(spans, span)
 	}
 	return spans

@@ -10,13 +10,13 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-// All yields the change spans and headline spans in traces, each with its resource.
-func All(traces ptrace.Traces) iter.Seq2[pcommon.Resource, ptrace.Span] {
+// Spans yields every span in traces, each with its resource.
+func Spans(traces ptrace.Traces) iter.Seq2[pcommon.Resource, ptrace.Span] {
 	return func(yield func(pcommon.Resource, ptrace.Span) bool) {
 		for _, resource := range traces.ResourceSpans().All() {
 			for _, scope := range resource.ScopeSpans().All() {
 				for _, span := range scope.Spans().All() {
-					if Ours(span) && !yield(resource.Resource(), span) {
+					if !yield(resource.Resource(), span) {
 						return
 					}
 				}
@@ -30,11 +30,11 @@ func All(traces ptrace.Traces) iter.Seq2[pcommon.Resource, ptrace.Span] {
 func ReadNews(traces ptrace.Traces) (change.News, error) {
 	var news change.News
 	var errs []error
-	for _, span := range All(traces) {
+	for _, span := range Spans(traces) {
 		if Is(span) {
 			c, err := Read(span)
 			news.Changes, errs = append(news.Changes, c), append(errs, err)
-		} else {
+		} else if IsHeadline(span) {
 			h, err := ReadHeadline(span)
 			news.Headlines, errs = append(news.Headlines, h), append(errs, err)
 		}

@@ -20,7 +20,9 @@ const (
 	defaultMaxSeries = 10_000
 	fewestSeries     = 10
 	mostSeries       = 5_000_000
-	mostKeys         = 8
+	// Each tenant may fill max_series, so the default is a tenth of the batch processor's.
+	defaultTenants = 100
+	mostKeys       = 8
 )
 
 // Config configures the processor. The factory's default is complete.
@@ -44,6 +46,11 @@ type Config struct {
 	MaxSeries int `mapstructure:"max_series"`
 	// Storage names the storage extension that keeps state across restarts.
 	Storage *component.ID `mapstructure:"storage"`
+	// MetadataKeys lists keys of the client's metadata. Each combination of their values is a
+	// tenant, with series and incidents of its own.
+	MetadataKeys []string `mapstructure:"metadata_keys"`
+	// MetadataCardinalityLimit bounds the number of tenants.
+	MetadataCardinalityLimit int `mapstructure:"metadata_cardinality_limit"`
 	// Published tunes the published detectors.
 	Published PublishedConfig `mapstructure:"published"`
 
@@ -71,6 +78,8 @@ func createDefaultConfig() component.Config {
 		Sensitivity: defaultSensitivity,
 		ExplainBy:   []string{"service.version", "k8s.pod.name", "host.name", "cloud.availability_zone"},
 		MaxSeries:   defaultMaxSeries,
+
+		MetadataCardinalityLimit: defaultTenants,
 	}
 }
 
@@ -78,7 +87,7 @@ const defaultSensitivity = "medium"
 
 // Validate reports every setting that is not allowed.
 func (c *Config) Validate() error {
-	errs := []error{c.validateDetector(), validateKeys("dimensions", c.Dimensions), validateKeys("explain_by", c.ExplainBy)}
+	errs := []error{c.validateDetector(), c.validateTenants(), validateKeys("dimensions", c.Dimensions), validateKeys("explain_by", c.ExplainBy)}
 	if _, ok := adaptive.Preset(c.Sensitivity); !ok {
 		errs = append(errs, fmt.Errorf("sensitivity is %q: it must be one of low, medium, high", c.Sensitivity))
 	}
@@ -118,6 +127,18 @@ func (c *Config) validateDetector() error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+func (c *Config) validateTenants() error {
+	for i, key := range c.MetadataKeys {
+		if key == "" || slices.ContainsFunc(c.MetadataKeys[:i], func(other string) bool { return strings.EqualFold(key, other) }) {
+			return fmt.Errorf("metadata_keys holds %q: each must be a key of the client's metadata, given once in any case", key)
+		}
+	}
+	if len(c.MetadataKeys) > 0 && c.MetadataCardinalityLimit < 1 {
+		return fmt.Errorf("metadata_cardinality_limit is %d: it must be at least 1", c.MetadataCardinalityLimit)
+	}
+	return nil
 }
 
 func (c *PublishedConfig) isSet() bool {

@@ -150,7 +150,7 @@ func TestSendersExpiryAndShutdownTogether(t *testing.T) {
 			senders.Go(func() { assert.NoError(t, r.ConsumeTraces(t.Context(), batch)) })
 		}
 		senders.Go(func() {
-			_, err := r.Traces.(*cpdProcessor).engine.Load().Save("")
+			_, err := r.tenant().detector.save()
 			assert.NoError(t, err)
 		})
 		if from == 28*minute {

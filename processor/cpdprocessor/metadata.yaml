@@ -14,11 +14,11 @@ attributes:
   cause:
     description: Why the changes did not go out as spans.
     type: string
-    enum: [queue_full, rejected, storm]
+    enum: [queue_full, rejected, shutdown, storm]
   reason:
     description: Why the spans were not measured.
     type: string
-    enum: [ahead, duplicate, excluded, internal_error, invalid_time, late, table_full, zero_duration]
+    enum: [ahead, duplicate, excluded, internal_error, invalid_time, late, table_full, tenant_limit, zero_duration]
   signal:
     description: What changed.
     type: string
@@ -44,6 +44,14 @@ telemetry:
         value_type: int
         monotonic: true
       attributes: [cause]
+    processor_cpd_saves_failed:
+      enabled: true
+      description: Number of times that state could not be saved, or its storage not be opened.
+      stability: alpha
+      unit: "{save}"
+      sum:
+        value_type: int
+        monotonic: true
     processor_cpd_series:
       enabled: true
       description: Number of series that count against max_series.

@@ -9,19 +9,22 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.opentelemetry.io/collector/consumer/consumererror"
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 	"go.opentelemetry.io/otel/sdk/metric/metricdata/metricdatatest"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/changespan"
 	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor/internal/metadatatest"
 )
 
 // refusing returns a processor that found a change while its consumer refused everything.
-func refusing(t *testing.T, refusal error) *rig {
-	r := start(t, setup{})
+func refusing(t *testing.T, s setup, refusal error) *rig {
+	r := start(t, s)
 	r.refuse(refusal)
 	for _, batch := range traffic(synthetic.Shop(1, slowQuery(2*minute, 0)), 3*minute) {
 		require.Equal(t, refusal, r.ConsumeTraces(t.Context(), batch))
@@ -32,7 +35,7 @@ func refusing(t *testing.T, refusal error) *rig {
 
 func TestChangeSpansSurviveARefusal(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := refusing(t, errors.New("busy"))
+		r := refusing(t, setup{}, errBusy)
 		r.refuse(nil)
 		require.Empty(t, r.feed())
 		time.Sleep(2 * time.Second)
@@ -41,13 +44,61 @@ func TestChangeSpansSurviveARefusal(t *testing.T) {
 }
 
 func TestChangeSpansAreFlushedAtShutdown(t *testing.T) {
-	r := refusing(t, errors.New("busy"))
+	r := refusing(t, setup{}, errBusy)
 	r.refuse(nil)
 	require.NoError(t, r.Shutdown(t.Context()))
 	assert.Len(t, r.feed(), 1)
+}
 
-	r = refusing(t, errors.New("busy"))
-	assert.ErrorContains(t, r.Shutdown(t.Context()), "1 change spans were refused")
+func TestATenMinuteOutageMakesFewCopies(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := start(t, setup{})
+		r.refuse(errBusy)
+		for _, batch := range traffic(alone(10, fault{From: 2 * minute, Latency: 4}), 12*minute) {
+			time.Sleep(time.Until(time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC).Add(sentAt(batch)))) // The bubble's clock begins then.
+			require.Equal(t, errBusy, r.ConsumeTraces(t.Context(), batch))
+		}
+		offers := r.offered()
+		assert.InDelta(t, 15, len(offers), 5)
+		for _, o := range offers {
+			assert.Equal(t, offers[0].Change, o.Change)
+		}
+	})
+}
+
+// marksOn returns the change's ID for each marked span.
+func marksOn(batches ...ptrace.Traces) map[pcommon.SpanID]string {
+	marks := map[pcommon.SpanID]string{}
+	for span := range spansOf(batches...) {
+		if id, ok := span.Attributes().Get(change.KeyID); ok {
+			marks[span.SpanID()] = id.Str()
+		}
+	}
+	return marks
+}
+
+func TestARefusedBatchComesAgainWithItsMarks(t *testing.T) {
+	want := slowShop(3 * minute)
+	start(t, setup{}).feed(want...)
+
+	r, got := start(t, setup{}), slowShop(3*minute)
+	for _, batch := range got {
+		r.refuse(errBusy)
+		for range 2 {
+			require.Error(t, r.ConsumeTraces(t.Context(), copyOf(batch))) // As from the network, each try is a new copy.
+		}
+		r.refuse(nil)
+		r.feed(batch)
+	}
+	require.NotEmpty(t, marksOn(want...))
+	assert.Equal(t, marksOn(want...), marksOn(got...))
+	var events []string
+	for span := range spansOf(got...) {
+		for _, event := range span.Events().All() {
+			events = append(events, event.Name())
+		}
+	}
+	assert.Equal(t, []string{changespan.EventName}, events)
 }
 
 func points(value int64, key, label string) []metricdata.DataPoint[int64] {
@@ -58,21 +109,11 @@ func points(value int64, key, label string) []metricdata.DataPoint[int64] {
 }
 
 func TestARejectionForGoodIsNotRetried(t *testing.T) {
-	r := refusing(t, consumererror.NewPermanent(errors.New("never")))
+	r := refusing(t, setup{}, consumererror.NewPermanent(errors.New("never")))
 	metadatatest.AssertEqualProcessorCpdChangesDropped(t, r.telemetry, points(1, "cause", "rejected"), metricdatatest.IgnoreTimestamp())
 	r.refuse(nil)
 	require.NoError(t, r.Shutdown(t.Context()))
 	assert.Empty(t, r.feed())
-}
-
-func TestTheOutboxIsBounded(t *testing.T) {
-	r := refusing(t, errors.New("busy"))
-	r.Traces.(*cpdProcessor).outbox.add(t.Context(), make([]change.Change, outboxSize+4))
-	r.refuse(nil)
-	require.NoError(t, r.Shutdown(t.Context()))
-	require.Len(t, r.feed(), outboxSize)
-	assert.Equal(t, "Query", r.feed()[0].Operation, "the oldest is kept")
-	metadatatest.AssertEqualProcessorCpdChangesDropped(t, r.telemetry, points(5, "cause", "queue_full"), metricdatatest.IgnoreTimestamp())
 }
 
 func TestOwnMetrics(t *testing.T) {

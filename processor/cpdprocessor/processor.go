@@ -2,143 +2,183 @@ package cpdprocessor
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/jonboulle/clockwork"
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/consumer/consumererror"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/processor"
 	"go.opentelemetry.io/collector/processor/processorhelper"
 	"go.uber.org/zap"
 
 	"github.com/otel-cpd/otel-cpd/internal/embedding"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
-	"github.com/otel-cpd/otel-cpd/internal/spanread"
+	"github.com/otel-cpd/otel-cpd/internal/emit"
 )
 
-// cpdProcessor adapts the engine to the Collector.
+// The next consumer gets briefly to take news while a sender or a shutdown waits, and
+// patiently in the background. An exporter without a queue can block for minutes.
+const (
+	briefly   = 3 * time.Second
+	patiently = 30 * time.Second
+)
+
+// cpdProcessor adapts the tenants' detectors to the Collector.
 type cpdProcessor struct {
-	// Traces passes each batch through detect to the next consumer.
+	// Traces runs detect, with the metrics that every processor has. It passes nothing on.
 	processor.Traces
 
 	config    *Config
-	settings  engine.Settings
 	logger    *zap.Logger
-	reader    *spanread.Reader
-	engine    atomic.Pointer[engine.Engine] // nil until Start
+	clock     clockwork.Clock
+	next      consumer.Traces
+	blueprint *blueprint
 	telemetry *telemetry
-	outbox    *outbox
 	store     *store
-	watch     watch
+	tenants   tenants
+	running   atomic.Bool
 
 	stop     context.CancelFunc
 	stopped  sync.WaitGroup
 	shutDown sync.Once
 }
 
-func newProcessor(ctx context.Context, set processor.Settings, config *Config, next consumer.Traces, users *storageUsers) (*cpdProcessor, error) {
-	reading, err := config.readerSettings()
-	if err != nil {
-		return nil, err
-	}
-	p := &cpdProcessor{config: config, settings: config.engineSettings(), logger: set.Logger, reader: spanread.NewReader(reading), stop: func() {}}
+func newProcessor(ctx context.Context, set processor.Settings, config *Config, next consumer.Traces, users *storageUsers) (_ *cpdProcessor, err error) {
+	p := &cpdProcessor{config: config, logger: set.Logger, clock: clockwork.NewRealClock(), next: next, stop: func() {}}
+	p.tenants.init(config, p.newTenant)
+	var collector string
 	if id, ok := set.Resource.Attributes().Get("service.instance.id"); ok {
-		p.settings.Collector = id.AsString()
+		collector = id.AsString()
+	}
+	if p.blueprint, err = newBlueprint(config, collector); err != nil {
+		return nil, err
 	}
 	if p.telemetry, err = newTelemetry(set.TelemetrySettings, p.stats); err != nil {
 		return nil, err
 	}
-	p.outbox = &outbox{next: next, logger: set.Logger, telemetry: p.telemetry}
-	p.store = newStore(config, set, users)
-	p.Traces, err = processorhelper.NewTraces(ctx, set, config, next, p.detect,
+	p.store = newStore(config, set, users, p.telemetry)
+	nowhere, _ := consumer.NewTraces(func(context.Context, ptrace.Traces) error { return nil }) // Only a nil function fails.
+	p.Traces, err = processorhelper.NewTraces(ctx, set, config, nowhere, p.detect,
 		processorhelper.WithCapabilities(consumer.Capabilities{MutatesData: true}),
 		processorhelper.WithStart(p.start), processorhelper.WithShutdown(p.shutdown))
 	return p, err
 }
 
-// ConsumeTraces passes the batch on first, and then any change spans. Its error is
-// the next consumer's answer to the batch.
+// passage is what detect leaves for when the next consumer has answered. It travels in the
+// context, which is all that the helper hands to detect.
+type passage struct {
+	tenant *tenant
+	marks  emit.Marks
+}
+
+type passageKey struct{}
+
+// ConsumeTraces passes the batch on first, and then any news. Its error is the next
+// consumer's answer to the batch.
 func (p *cpdProcessor) ConsumeTraces(ctx context.Context, traces ptrace.Traces) error {
-	err := p.Traces.ConsumeTraces(ctx, traces)
-	p.outbox.send(ctx)
+	var pass passage
+	_ = p.Traces.ConsumeTraces(context.WithValue(ctx, passageKey{}, &pass), traces) // detect never fails.
+	err := p.next.ConsumeTraces(ctx, traces)
+	if t := pass.tenant; t != nil {
+		if len(pass.marks) > 0 && err != nil && !consumererror.IsPermanent(err) {
+			t.owed.Keep(pass.marks, p.clock.Now())
+		}
+		p.telemetry.guard(0, func() { t.outbox.Passed(err, briefly) })
+	}
 	return err
 }
 
 // detect never fails: whatever happens here, the spans go on.
-func (p *cpdProcessor) detect(ctx context.Context, traces ptrace.Traces) (passed ptrace.Traces, _ error) {
-	e := p.engine.Load()
-	if e == nil {
+func (p *cpdProcessor) detect(ctx context.Context, traces ptrace.Traces) (ptrace.Traces, error) {
+	pass, ok := ctx.Value(passageKey{}).(*passage)
+	if !ok || !p.running.Load() {
 		return traces, nil
 	}
-	defer func() {
-		if cause := recover(); cause != nil {
-			p.telemetry.failed(p.logger, fmt.Sprint(cause), traces.SpanCount())
-			passed = traces
+	spans := traces.SpanCount()
+	p.telemetry.guard(spans, func() {
+		t := p.tenants.find(ctx, p.clock.Now())
+		if t == nil {
+			p.telemetry.turnedAway(spans)
+			return
 		}
-	}()
-	batch := e.NewBatch()
-	p.reader.Read(traces, batch)
-	changes, marks := e.Process(batch)
-	p.telemetry.marked(ctx, spanread.Mark(traces, marks))
-	batch.Release()
-	p.outbox.add(ctx, changes)
+		pass.tenant = t
+		paid := t.owed.Pay(traces)
+		marked := t.consume(ctx, traces)
+		p.telemetry.marked(marked)
+		if paid || marked > 0 {
+			pass.marks = emit.MarksOf(traces)
+		}
+	})
 	return traces, nil
 }
 
 func (p *cpdProcessor) start(ctx context.Context, host component.Host) error {
 	if embedder, ok := host.(embedding.Host); ok {
-		p.settings.Tap = embedder.Tap()
-		e, err := engine.New(p.settings)
-		p.engine.Store(e)
-		embedder.Attach(e)
+		d, err := p.blueprint.embed(embedder)
+		if err == nil {
+			p.tenants.only(p.tenantWith("", d))
+			p.running.Store(true)
+		}
 		return err
 	}
-	e, err := p.store.open(ctx, host, p.settings)
-	if err != nil {
+	if err := p.store.connect(ctx, host); err != nil {
 		return err
 	}
-	e.Start()
-	p.engine.Store(e)
+	if err := p.resume(ctx); err != nil {
+		return err
+	}
+	p.running.Store(true)
 
 	// The context of Start may end when Start returns.
 	background, stop := context.WithCancel(context.Background())
 	p.stop = stop
 	p.stopped.Go(func() {
-		ticker := time.NewTicker(time.Second)
+		ticker := p.clock.NewTicker(time.Second)
 		defer ticker.Stop()
 		for {
 			select {
 			case <-background.Done():
 				return
-			case now := <-ticker.C:
-				p.tick(background, now)
+			case <-ticker.Chan():
+				p.tick(background)
 			}
 		}
 	})
 	return nil
 }
 
-func (p *cpdProcessor) shutdown(ctx context.Context) (err error) {
+// shutdown never fails, since that would turn a reload into an exit.
+func (p *cpdProcessor) shutdown(ctx context.Context) error {
 	p.shutDown.Do(func() {
+		p.running.Store(false)
 		p.stop()
 		p.stopped.Wait()
-		e := p.engine.Load()
-		if e != nil {
-			p.outbox.add(ctx, e.Close())
+		// State is worth saving even if the caller has run out of patience.
+		saving, cancel := context.WithTimeout(context.WithoutCancel(ctx), patiently)
+		defer cancel()
+		sending, cancel := context.WithTimeout(context.Background(), briefly)
+		defer cancel()
+		defer context.AfterFunc(ctx, cancel)()
+
+		all := p.tenants.all()
+		var flushed sync.WaitGroup
+		for _, t := range all {
+			p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close()) })
+			flushed.Go(func() { p.telemetry.guard(0, func() { t.outbox.Flush(sending) }) })
 		}
-		err = errors.Join(p.outbox.flush(ctx), p.store.close(ctx, e))
+		flushed.Wait()
+		for _, t := range all {
+			if !p.store.save(saving, t, &p.tenants) {
+				t.outbox.Abandon(emit.Shutdown)
+			}
+		}
+		p.store.close(saving)
 		p.telemetry.shutdown()
 	})
-	return err
+	return nil
 }
 
-func (p *cpdProcessor) stats() engine.Stats {
-	if e := p.engine.Load(); e != nil {
-		return e.Stats()
-	}
-	return engine.Stats{}
-}
+func (p *cpdProcessor) stats() stats { return p.tenants.stats() }

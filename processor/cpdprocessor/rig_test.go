@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/collector/client"
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/component/componenttest"
 	"go.opentelemetry.io/collector/consumer"
@@ -21,7 +22,6 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/changespan"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor/internal/metadata"
 )
@@ -36,6 +36,14 @@ type rig struct {
 	mu      sync.Mutex
 	refusal error // what the consumer answers
 	changes []change.Change
+	turns   []change.Headline
+	offers  []offer
+}
+
+// offer is a change that the consumer was shown, whatever it answered.
+type offer struct {
+	change.Change
+	client client.Info
 }
 
 type setup struct {
@@ -79,24 +87,32 @@ func start(t testing.TB, s setup) *rig {
 	return r
 }
 
-func (r *rig) receive(_ context.Context, traces ptrace.Traces) error {
+func (r *rig) receive(ctx context.Context, traces ptrace.Traces) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.refusal != nil {
-		return r.refusal
-	}
+	var news change.News
 	for _, resource := range traces.ResourceSpans().All() {
-		for _, scope := range resource.ScopeSpans().All() {
-			for i := 0; scope.Scope().Name() == changespan.ScopeName && i < scope.Spans().Len(); i++ {
-				c, err := changespan.Read(scope.Spans().At(i))
-				if err != nil {
-					return err
-				}
-				r.changes = append(r.changes, c)
+		if scopes := resource.ScopeSpans(); news.Empty() && scopes.Len() > 0 && scopes.At(0).Scope().Name() == changespan.ScopeName {
+			var err error
+			if news, err = changespan.ReadNews(traces); err != nil {
+				return err
 			}
 		}
 	}
-	return nil
+	for _, c := range news.Changes {
+		r.offers = append(r.offers, offer{c, client.FromContext(ctx)})
+	}
+	if r.refusal == nil {
+		r.changes, r.turns = append(r.changes, news.Changes...), append(r.turns, news.Headlines...)
+	}
+	return r.refusal
+}
+
+// offered returns each change as often as the consumer was shown it.
+func (r *rig) offered() []offer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.offers)
 }
 
 func (r *rig) refuse(err error) {
@@ -115,7 +131,10 @@ func (r *rig) feed(batches ...ptrace.Traces) []change.Change {
 	return slices.Clone(r.changes)
 }
 
-func (r *rig) stats() engine.Stats { return r.Traces.(*cpdProcessor).stats() }
+func (r *rig) stats() stats { return r.Traces.(*cpdProcessor).stats() }
+
+// tenant returns the only one.
+func (r *rig) tenant() *tenant { return r.Traces.(*cpdProcessor).tenants.all()[0] }
 
 func (r *rig) logged(text string) int { return r.logs.FilterMessageSnippet(text).Len() }
 

@@ -2,8 +2,10 @@ package cpdprocessor
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,30 +13,46 @@ import (
 	"go.opentelemetry.io/collector/extension/xextension/storage"
 	"go.opentelemetry.io/collector/processor"
 	"go.uber.org/zap"
-
-	"github.com/otel-cpd/otel-cpd/internal/engine"
 )
 
 const (
-	stateKey = "state"
-	// State is saved every saveEvery, and a second later for each seriesPerSecond
-	// series, which keeps saving to a small part of one core.
+	// A tenant's stateKey and outboxKey end in its ID, if it has one.
+	stateKey   = "state"
+	outboxKey  = "outbox"
+	tenantsKey = "tenants"
+	// State is saved every saveEvery, or at once after news. Each seriesPerSecond series
+	// add a second to both, which keeps saving to a small part of one core.
 	saveEvery       = 10 * time.Second
 	seriesPerSecond = 500
 )
 
-// store keeps the engine's state in a storage extension, if one is configured.
+// store keeps the tenants in a storage extension, if one is configured. Only a wrong
+// configuration is an error: all else is logged and counted.
 type store struct {
 	extension *component.ID
 	id        component.ID
-	scope     string
 	logger    *zap.Logger
+	telemetry *telemetry
 	users     *storageUsers
 
 	client  storage.Client // nil without storage
-	spans   int64          // the engine's count at the last save
-	saved   time.Time
+	listed  []string       // the tenants under tenantsKey
 	failing bool
+}
+
+// saved is how a tenant stood at its last save.
+type saved struct {
+	at       time.Time
+	spans    int64
+	revision uint64
+	failed   bool
+}
+
+// tenantRoll is the stored list of tenants. Its JSON is part of the stored format.
+type tenantRoll struct {
+	Keys []string `json:"keys"`
+	Salt string   `json:"salt"`
+	IDs  []string `json:"ids"`
 }
 
 // storageUsers counts the processors with each ID. There is one for each pipeline,
@@ -54,32 +72,9 @@ func (u *storageUsers) add(id component.ID, n int) int {
 	return u.count[id]
 }
 
-func newStore(config *Config, set processor.Settings, users *storageUsers) *store {
-	s := &store{extension: config.Storage, id: set.ID, scope: config.scope(), logger: set.Logger, users: users}
-	users.add(s.id, 1)
-	return s
-}
-
-// open returns an engine with the stored state, or a new one if that is of no use.
-func (s *store) open(ctx context.Context, host component.Host, settings engine.Settings) (*engine.Engine, error) {
-	if err := s.connect(ctx, host); err != nil {
-		return nil, err
-	}
-	e, err := engine.New(settings)
-	if err != nil || s.client == nil {
-		return e, err
-	}
-	state, err := s.client.Get(ctx, stateKey)
-	if err == nil && state != nil {
-		if err = e.Restore(state, s.scope); err == nil {
-			s.logger.Info("Resuming from stored state", zap.Int("series", e.Stats().Series))
-		}
-	}
-	if err != nil {
-		s.logger.Warn("Stored state cannot be used: starting cold", zap.Error(err))
-		return engine.New(settings)
-	}
-	return e, nil
+func newStore(config *Config, set processor.Settings, users *storageUsers, telemetry *telemetry) *store {
+	users.add(set.ID, 1)
+	return &store{extension: config.Storage, id: set.ID, logger: set.Logger, telemetry: telemetry, users: users}
 }
 
 func (s *store) connect(ctx context.Context, host component.Host) error {
@@ -96,45 +91,147 @@ func (s *store) connect(ctx context.Context, host component.Host) error {
 	}
 	client, err := extension.GetClient(ctx, component.KindProcessor, s.id, "")
 	if err != nil {
-		return fmt.Errorf("storage %q: %w", s.extension, err)
+		s.telemetry.saveFailed()
+		s.logger.Warn("The storage cannot be opened: starting cold, and saving nothing", zap.Stringer("storage", s.extension), zap.Error(err))
+		return nil
 	}
 	s.client = client
 	return nil
 }
 
-func (s *store) saveIfDue(ctx context.Context, e *engine.Engine, spans int64, now time.Time) {
-	if s.client == nil || spans == s.spans || now.Sub(s.saved) < saveEvery+time.Duration(e.Stats().Series/seriesPerSecond)*time.Second {
+func keyOf(kind, tenant string) string {
+	if tenant == "" {
+		return kind
+	}
+	return kind + "/" + tenant
+}
+
+// get returns nil if nothing is stored, or after an error.
+func (s *store) get(ctx context.Context, kind, tenant string) ([]byte, error) {
+	if s.client == nil {
+		return nil, nil
+	}
+	value, err := s.client.Get(ctx, keyOf(kind, tenant))
+	if err != nil {
+		return nil, err
+	}
+	return value, nil
+}
+
+// roll returns the IDs of the tenants to resume, and gives ts the salt that made them. It
+// deletes those that other settings left behind.
+func (s *store) roll(ctx context.Context, ts *tenants) []string {
+	var roll tenantRoll
+	text, err := s.get(ctx, tenantsKey, "")
+	if text != nil {
+		err = json.Unmarshal(text, &roll)
+	}
+	if err != nil && len(ts.keys) > 0 {
+		s.logger.Warn("The stored list of tenants cannot be used: starting cold", zap.Error(err))
+	}
+	kept := 0
+	if len(roll.IDs) > 0 && slices.Equal(roll.Keys, ts.keys) {
+		ts.salt, kept = roll.Salt, min(len(roll.IDs), ts.limit)
+	} else if len(roll.IDs) > 0 {
+		s.logger.Warn("The tenants were stored with other metadata_keys: starting cold")
+		_ = s.client.Delete(ctx, tenantsKey) // At worst it is found again at the next start.
+	}
+	for _, id := range roll.IDs[kept:] {
+		s.forget(ctx, id)
+	}
+	if len(ts.keys) == 0 {
+		return []string{""}
+	}
+	if kept == 0 {
+		s.forget(ctx, "") // What was stored without metadata_keys is a mix of all tenants.
+	}
+	return roll.IDs[:kept]
+}
+
+func (s *store) forget(ctx context.Context, tenant string) {
+	if s.client == nil {
 		return
 	}
-	s.saved = now
-	err := s.save(ctx, e)
-	if err == nil {
-		s.spans = spans
-	} else if !s.failing {
-		s.logger.Warn("State cannot be saved: trying again from time to time", zap.Error(err))
+	if err := s.client.Batch(ctx, storage.DeleteOperation(keyOf(stateKey, tenant)), storage.DeleteOperation(keyOf(outboxKey, tenant))); err != nil {
+		s.logger.Warn("The state of a former tenant cannot be deleted", zap.Error(err))
 	}
-	s.failing = err != nil
 }
 
-func (s *store) save(ctx context.Context, e *engine.Engine) error {
-	state, err := e.Save(s.scope)
-	if err == nil && state != nil {
-		err = s.client.Set(ctx, stateKey, state)
-	}
-	if err != nil {
-		return fmt.Errorf("saving state: %w", err)
-	}
-	return nil
-}
-
-// close saves the state of e, which is nil if the processor never started.
-func (s *store) close(ctx context.Context, e *engine.Engine) (err error) {
-	s.users.add(s.id, -1)
+func (s *store) saveIfDue(ctx context.Context, t *tenant, ts *tenants, now time.Time) {
 	if s.client == nil {
+		return
+	}
+	stats, news := t.detector.stats(), t.outbox.Revision() != t.saved.revision
+	pause := time.Duration(stats.Series/seriesPerSecond) * time.Second
+	if !news || t.saved.failed {
+		pause += saveEvery
+	}
+	if (news || t.saved.failed || stats.Spans != t.saved.spans) && now.Sub(t.saved.at) >= pause {
+		t.saved = saved{at: now, spans: stats.Spans, revision: t.outbox.Revision()}
+		t.saved.failed = !s.save(ctx, t, ts)
+	}
+}
+
+// save reports whether the tenant is stored.
+func (s *store) save(ctx context.Context, t *tenant, ts *tenants) bool {
+	if s.client == nil {
+		return false
+	}
+	err := errors.New("encoding it failed")
+	s.telemetry.guard(0, func() { err = s.write(ctx, t, ts) })
+	if err != nil && !errors.Is(ctx.Err(), context.Canceled) {
+		s.telemetry.saveFailed()
+		if !s.failing {
+			s.logger.Warn("State cannot be saved", zap.Error(err))
+		}
+		s.failing = true
+	}
+	s.failing = s.failing && err != nil
+	return err == nil
+}
+
+// write stores the outbox before the state. A crash between the two can then repeat a change,
+// but not lose one.
+func (s *store) write(ctx context.Context, t *tenant, ts *tenants) error {
+	state, outbox, err := t.snapshot()
+	if err == nil {
+		err = s.list(ctx, ts)
+	}
+	if err == nil {
+		err = s.client.Set(ctx, keyOf(outboxKey, t.id), outbox)
+	}
+	if err == nil && state != nil {
+		err = s.client.Set(ctx, keyOf(stateKey, t.id), state)
+	}
+	return err
+}
+
+// list brings the stored list of tenants up to date.
+func (s *store) list(ctx context.Context, ts *tenants) error {
+	roll := tenantRoll{Keys: ts.keys, Salt: ts.salt}
+	for _, t := range ts.all() {
+		roll.IDs = append(roll.IDs, t.id)
+	}
+	slices.Sort(roll.IDs)
+	if len(ts.keys) == 0 || slices.Equal(roll.IDs, s.listed) {
 		return nil
 	}
-	if e != nil {
-		err = s.save(ctx, e)
+	text, err := json.Marshal(roll)
+	if err == nil {
+		err = s.client.Set(ctx, tenantsKey, text)
 	}
-	return errors.Join(err, s.client.Close(ctx))
+	if err == nil {
+		s.listed = roll.IDs
+	}
+	return err
+}
+
+func (s *store) close(ctx context.Context) {
+	s.users.add(s.id, -1)
+	if s.client == nil {
+		return
+	}
+	if err := s.client.Close(ctx); err != nil {
+		s.logger.Warn("The storage cannot be closed", zap.Error(err))
+	}
 }

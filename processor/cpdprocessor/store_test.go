@@ -2,9 +2,11 @@ package cpdprocessor
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"context"
 	"io"
+	"maps"
 	"os"
 	"slices"
 	"sync"
@@ -19,7 +21,6 @@ import (
 	"go.opentelemetry.io/collector/extension/xextension/storage"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 )
 
@@ -34,12 +35,21 @@ type storageHost struct {
 	component.ShutdownFunc
 	storage.Client
 
-	mu    sync.Mutex
-	state []byte
+	mu     sync.Mutex
+	values map[string][]byte
+	// broken is the answer to every write, and locked to GetClient.
+	broken, locked error
 }
 
 func newStorageHost(state ...byte) *storageHost {
-	return &storageHost{Client: storage.NewNopClient(), state: state}
+	return &storageHost{Client: storage.NewNopClient(), values: map[string][]byte{stateKey: state}}
+}
+
+// crashed returns what a process that is killed now leaves behind.
+func (h *storageHost) crashed() *storageHost {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return &storageHost{Client: h.Client, values: maps.Clone(h.values)}
 }
 
 func (h *storageHost) GetExtensions() map[component.ID]component.Component {
@@ -47,23 +57,36 @@ func (h *storageHost) GetExtensions() map[component.ID]component.Component {
 }
 
 func (h *storageHost) GetClient(context.Context, component.Kind, component.ID, string) (storage.Client, error) {
-	return h, nil
+	return h, h.locked
 }
 
-func (h *storageHost) Get(context.Context, string) ([]byte, error) { return h.saved(), nil }
+func (h *storageHost) Get(_ context.Context, key string) ([]byte, error) {
+	return h.crashed().values[key], nil
+}
 
-func (h *storageHost) Set(_ context.Context, _ string, state []byte) error {
+func (h *storageHost) Set(ctx context.Context, key string, value []byte) error {
+	return h.Batch(ctx, storage.SetOperation(key, value))
+}
+
+func (h *storageHost) Delete(ctx context.Context, key string) error {
+	return h.Batch(ctx, storage.DeleteOperation(key))
+}
+
+func (h *storageHost) Batch(ctx context.Context, writes ...*storage.Operation) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.state = state
+	if err := cmp.Or(h.broken, ctx.Err()); err != nil {
+		return err
+	}
+	for _, write := range writes {
+		if h.values[write.Key] = write.Value; write.Type == storage.Delete {
+			delete(h.values, write.Key)
+		}
+	}
 	return nil
 }
 
-func (h *storageHost) saved() []byte {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.state
-}
+func (h *storageHost) saved() []byte { return h.crashed().values[stateKey] }
 
 func resume(t testing.TB, state []byte) *rig {
 	return start(t, setup{host: newStorageHost(state...), config: withStorage})
@@ -237,20 +260,16 @@ func FuzzRestore(f *testing.F) {
 	require.NoError(f, err)
 	f.Add(unzip(f, state))
 	f.Add([]byte(`{"version":1}`))
-	config := createDefaultConfig().(*Config)
-	config.MaxSeries = 100
+	const maxSeries = 100
 	batches := between(traffic(fixtureSystem(), 8*minute), 400*time.Second, time.Hour)
 	f.Fuzz(func(t *testing.T, text []byte) {
-		e, err := engine.New(config.engineSettings())
-		require.NoError(t, err)
-		if e.Restore(zip(t, text), config.scope()) != nil {
+		r := start(t, setup{host: newStorageHost(zip(t, text)...), config: func(c *Config) { withStorage(c); c.MaxSeries = maxSeries }})
+		if r.logged("starting cold") > 0 {
 			return
 		}
-		r := start(t, setup{})
-		r.Traces.(*cpdProcessor).engine.Store(e)
 		for _, batch := range batches {
 			r.feed(copyOf(batch))
 		}
-		require.LessOrEqual(t, e.Stats().Series, config.MaxSeries)
+		require.LessOrEqual(t, r.stats().Series, maxSeries)
 	})
 }

@@ -3,6 +3,7 @@ package cpdprocessor
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -12,47 +13,46 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/emit"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor/internal/metadata"
 )
 
-// Why changes were dropped.
-const (
-	causeQueueFull = "queue_full"
-	causeRejected  = "rejected"
-	causeStorm     = "storm"
-)
-
 // telemetry is the processor's own metrics. Those about spans are read from the
-// engine when they are collected, so a batch pays nothing for them.
+// detectors when they are collected, so a batch pays nothing for them.
 type telemetry struct {
 	builder     *metadata.TelemetryBuilder
 	failedSpans atomic.Int64
 	failedOnce  sync.Once
+	awaySpans   atomic.Int64
+	awayOnce    sync.Once
+	logger      *zap.Logger
 }
 
-func newTelemetry(settings component.TelemetrySettings, stats func() engine.Stats) (*telemetry, error) {
+func newTelemetry(settings component.TelemetrySettings, read func() stats) (*telemetry, error) {
 	builder, err := metadata.NewTelemetryBuilder(settings)
 	if err != nil {
 		return nil, err
 	}
-	t := &telemetry{builder: builder}
-	observe := func(value func(engine.Stats) int64) metric.Int64Callback {
+	t := &telemetry{builder: builder, logger: settings.Logger}
+	observe := func(value func(stats) int64) metric.Int64Callback {
 		return func(_ context.Context, observer metric.Int64Observer) error {
-			observer.Observe(value(stats()))
+			observer.Observe(value(read()))
 			return nil
 		}
 	}
 	return t, errors.Join(
-		builder.RegisterProcessorCpdSeriesCallback(observe(func(s engine.Stats) int64 { return int64(s.Series) })),
-		builder.RegisterProcessorCpdSpansMeasuredCallback(observe(func(s engine.Stats) int64 { return s.Measured })),
-		builder.RegisterProcessorCpdSpansFoldedCallback(observe(func(s engine.Stats) int64 { return s.Folded })),
+		builder.RegisterProcessorCpdSeriesCallback(observe(func(s stats) int64 { return int64(s.Series) })),
+		builder.RegisterProcessorCpdSpansMeasuredCallback(observe(func(s stats) int64 { return s.Measured })),
+		builder.RegisterProcessorCpdSpansFoldedCallback(observe(func(s stats) int64 { return s.Folded })),
 		builder.RegisterProcessorCpdSpansSkippedCallback(func(_ context.Context, observer metric.Int64Observer) error {
-			for reason, n := range stats().Skipped {
+			for reason, n := range read().Skipped {
 				observer.Observe(n, with("reason", reason))
 			}
 			if n := t.failedSpans.Load(); n > 0 {
 				observer.Observe(n, with("reason", "internal_error"))
+			}
+			if n := t.awaySpans.Load(); n > 0 {
+				observer.Observe(n, with("reason", "tenant_limit"))
 			}
 			return nil
 		}),
@@ -63,26 +63,44 @@ func with(key, value string) metric.MeasurementOption {
 	return metric.WithAttributes(attribute.String(key, value))
 }
 
-func (t *telemetry) reported(ctx context.Context, signal change.Signal) {
-	t.builder.ProcessorCpdChanges.Add(ctx, 1, with("signal", string(signal)))
+// Reported implements emit.Counter.
+func (t *telemetry) Reported(signal change.Signal) {
+	t.builder.ProcessorCpdChanges.Add(context.Background(), 1, with("signal", string(signal)))
 }
 
-func (t *telemetry) dropped(ctx context.Context, cause string, changes int) {
-	t.builder.ProcessorCpdChangesDropped.Add(ctx, int64(changes), with("cause", cause))
+// Lost implements emit.Counter.
+func (t *telemetry) Lost(why emit.Loss, changes int) {
+	t.builder.ProcessorCpdChangesDropped.Add(context.Background(), int64(changes), with("cause", string(why)))
 }
 
-func (t *telemetry) marked(ctx context.Context, spans int) {
+func (t *telemetry) marked(spans int) {
 	if spans > 0 {
-		t.builder.ProcessorCpdSpansMarked.Add(ctx, int64(spans))
+		t.builder.ProcessorCpdSpansMarked.Add(context.Background(), int64(spans))
 	}
 }
 
-// failed counts the spans of a batch in which detection panicked, and logs the first.
-func (t *telemetry) failed(logger *zap.Logger, cause string, spans int) {
-	t.failedSpans.Add(int64(spans))
-	t.failedOnce.Do(func() {
-		logger.Error("Detection failed on a batch, which was passed on: please report this", zap.String("cause", cause), zap.Stack("stack"))
+func (t *telemetry) saveFailed() { t.builder.ProcessorCpdSavesFailed.Add(context.Background(), 1) }
+
+// turnedAway counts the spans of a tenant for which there is no room, and logs the first.
+func (t *telemetry) turnedAway(spans int) {
+	t.awaySpans.Add(int64(spans))
+	t.awayOnce.Do(func() {
+		t.logger.Warn("There are too many tenants, so the spans of new ones are passed on without being measured: raise metadata_cardinality_limit")
 	})
+}
+
+// guard keeps a panic in step from the collector. It counts the spans that step was for, and
+// logs the first.
+func (t *telemetry) guard(spans int, step func()) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			t.failedSpans.Add(int64(spans))
+			t.failedOnce.Do(func() {
+				t.logger.Error("Detection failed, and the spans were passed on: please report this", zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
+			})
+		}
+	}()
+	step()
 }
 
 func (t *telemetry) shutdown() { t.builder.Shutdown() }

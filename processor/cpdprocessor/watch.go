@@ -2,12 +2,14 @@ package cpdprocessor
 
 import (
 	"context"
-	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/emit"
+	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
 const (
@@ -20,54 +22,94 @@ const (
 	warnEvery   = 5 * time.Minute
 )
 
-// watch is the state of all that goes by the wall clock. Only tick uses it.
+// watch is the state of all that goes by the wall clock for one tenant. Only tick uses it.
 type watch struct {
-	spans   int64     // at the last tick
-	arrived time.Time // when that last rose
+	traffic int64     // at the last tick
+	arrived time.Time // when that last rose, or stored state was resumed
 	flowing time.Time // when it rose after a stall, or for the first time
-	stalled time.Time // when the engine was last told of a stall
+	stalled time.Time // when the detector was last told of a stall
 
 	reviewed, warned time.Time
-	stats            engine.Stats // at the last review
+	stats            stats // at the last review
 }
 
 // tick runs every second. Detection follows span time; the wall clock is only for
 // noticing that nothing arrives, and for chores.
-func (p *cpdProcessor) tick(ctx context.Context, now time.Time) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			p.telemetry.failed(p.logger, fmt.Sprint(cause), 0)
-		}
-	}()
-	e, w := p.engine.Load(), &p.watch
-	stats := e.Stats()
+func (p *cpdProcessor) tick(ctx context.Context) {
+	for _, t := range p.tenants.all() {
+		now := p.clock.Now()
+		p.telemetry.guard(0, func() {
+			t.listen(now)
+			t.owed.Expire(now)
+			if now.Sub(t.watch.reviewed) >= reviewEvery {
+				p.review(t, now)
+			}
+		})
+		p.retry(ctx, t)
+		p.store.saveIfDue(ctx, t, &p.tenants, now)
+	}
+	if t := p.tenants.retire(p.clock.Now()); t != nil {
+		p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close()) })
+		t.outbox.Abandon(emit.QueueFull)
+		p.store.forget(ctx, t.id)
+	}
+}
+
+// retry does not wait, so a consumer that blocks holds up no save and no other tenant.
+func (p *cpdProcessor) retry(ctx context.Context, t *tenant) {
+	if !t.outbox.Waiting() || t.retrying.Swap(true) {
+		return
+	}
+	p.stopped.Go(func() {
+		defer t.retrying.Store(false)
+		ctx, cancel := context.WithTimeout(ctx, patiently)
+		defer cancel()
+		p.telemetry.guard(0, func() { t.outbox.Retry(ctx) })
+	})
+}
+
+// unmeasured returns the counts of spans that were meant to be measured and were not, by reason.
+func unmeasured(s stats) map[string]int64 {
+	counts := maps.Clone(s.Skipped)
+	delete(counts, span.Excluded.String())
+	return counts
+}
+
+// trafficOf counts the spans that show services to be in use. Excluded health checks, and the
+// internal spans below them, go on through a total outage.
+func trafficOf(s stats) int64 {
+	traffic := s.Measured
+	for _, n := range unmeasured(s) {
+		traffic += n
+	}
+	return traffic
+}
+
+// listen tells the detector when traffic stalls, and when it flows again.
+func (t *tenant) listen(now time.Time) {
+	w, traffic := &t.watch, trafficOf(t.detector.stats())
 	quiet := now.Sub(w.arrived)
 	switch {
-	case stats.Spans != w.spans:
-		if quiet >= stallAfter {
+	case traffic != w.traffic:
+		if quiet >= stallAfter || w.traffic == 0 {
 			w.flowing = now
 		} else if now.Sub(w.flowing) >= drainTime {
-			e.Flowing()
+			t.detector.flowing()
 		}
-		w.spans, w.arrived = stats.Spans, now
-	case w.spans > 0 && quiet >= stallAfter && now.Sub(w.stalled) >= stallAfter/2:
+		w.traffic, w.arrived = traffic, now
+	case !w.arrived.IsZero() && quiet >= stallAfter && now.Sub(w.stalled) >= stallAfter/2:
 		w.stalled = now
-		p.outbox.add(ctx, e.Stalled(quiet))
-	}
-	p.outbox.send(ctx)
-	p.store.saveIfDue(ctx, e, stats.Spans, now)
-	if now.Sub(w.reviewed) >= reviewEvery {
-		p.review(ctx, stats, now)
+		t.outbox.Add(t.detector.stalled(quiet))
 	}
 }
 
 // review warns of what the operator would otherwise mistake for quiet.
-func (p *cpdProcessor) review(ctx context.Context, stats engine.Stats, now time.Time) {
-	w := &p.watch
+func (p *cpdProcessor) review(t *tenant, now time.Time) {
+	w, stats := &t.watch, t.detector.stats()
 	last := w.stats
 	w.reviewed, w.stats = now, stats
 	if held := stats.Held - last.Held; held > 0 {
-		p.telemetry.dropped(ctx, causeStorm, int(held))
+		p.telemetry.Lost(emit.Storm, int(held))
 		p.logger.Warn("Too many changes at once: some were not reported", zap.Int64("changes", held))
 	}
 	if now.Sub(w.warned) < warnEvery {
@@ -75,9 +117,9 @@ func (p *cpdProcessor) review(ctx context.Context, stats engine.Stats, now time.
 	}
 	var skipped int64
 	var reasons []zap.Field
-	for reason := range engine.Reasons {
-		if n := stats.Skipped[reason.String()] - last.Skipped[reason.String()]; n > 0 && reason != engine.Excluded {
-			skipped, reasons = skipped+n, append(reasons, zap.Int64(reason.String(), n))
+	for _, reason := range slices.Sorted(maps.Keys(unmeasured(stats))) {
+		if n := stats.Skipped[reason] - last.Skipped[reason]; n > 0 {
+			skipped, reasons = skipped+n, append(reasons, zap.Int64(reason, n))
 		}
 	}
 	switch measured := stats.Measured - last.Measured; {

@@ -30,6 +30,7 @@ type TelemetryBuilder struct {
 	registrations              []metric.Registration
 	ProcessorCpdChanges        metric.Int64Counter
 	ProcessorCpdChangesDropped metric.Int64Counter
+	ProcessorCpdSavesFailed    metric.Int64Counter
 	ProcessorCpdSeries         metric.Int64ObservableGauge
 	ProcessorCpdSpansFolded    metric.Int64ObservableCounter
 	ProcessorCpdSpansMarked    metric.Int64Counter
@@ -146,6 +147,12 @@ func NewTelemetryBuilder(settings component.TelemetrySettings, options ...Teleme
 		"otelcol_processor_cpd_changes_dropped",
 		metric.WithDescription("Number of changes that did not go out as spans. [Alpha]"),
 		metric.WithUnit("{change}"),
+	)
+	errs = errors.Join(errs, err)
+	builder.ProcessorCpdSavesFailed, err = builder.meter.Int64Counter(
+		"otelcol_processor_cpd_saves_failed",
+		metric.WithDescription("Number of times that state could not be saved, or its storage not be opened. [Alpha]"),
+		metric.WithUnit("{save}"),
 	)
 	errs = errors.Join(errs, err)
 	builder.ProcessorCpdSeries, err = builder.meter.Int64ObservableGauge(

@@ -38,11 +38,15 @@ func TestSetupTelemetry(t *testing.T) {
 	}))
 	tb.ProcessorCpdChanges.Add(context.Background(), 1)
 	tb.ProcessorCpdChangesDropped.Add(context.Background(), 1)
+	tb.ProcessorCpdSavesFailed.Add(context.Background(), 1)
 	tb.ProcessorCpdSpansMarked.Add(context.Background(), 1)
 	AssertEqualProcessorCpdChanges(t, testTel,
 		[]metricdata.DataPoint[int64]{{Value: 1}},
 		metricdatatest.IgnoreTimestamp())
 	AssertEqualProcessorCpdChangesDropped(t, testTel,
+		[]metricdata.DataPoint[int64]{{Value: 1}},
+		metricdatatest.IgnoreTimestamp())
+	AssertEqualProcessorCpdSavesFailed(t, testTel,
 		[]metricdata.DataPoint[int64]{{Value: 1}},
 		metricdatatest.IgnoreTimestamp())
 	AssertEqualProcessorCpdSeries(t, testTel,
