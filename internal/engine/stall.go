@@ -14,7 +14,8 @@ type silence struct {
 	Rate  float64       `json:"rate"`
 	Score float64       `json:"score"`
 	// Quiet is how long it has lasted, by the wall clock.
-	Quiet time.Duration `json:"quiet"`
+	Quiet    time.Duration `json:"quiet"`
+	Detected time.Time     `json:"detected,omitzero"`
 }
 
 // Stalled tells the engine that no span has arrived for some wall-clock time, so
@@ -48,9 +49,9 @@ func (s *service) checkSilence(e *Engine, w *work, quiet time.Duration) {
 	}
 	// The last seconds may only be waiting in the senders' batches.
 	if f, ok := c.traffic.Silence(&w.judge, s.heard, quiet-c.lag); ok {
-		c.silence = &silence{f.Onset.At, f.Before, f.Score, quiet}
 		r := e.found(w, s, c.busiest(), s.whole(), &f)
 		r.Due, r.DetectedTime = w.now, r.DetectedTime.Add(quiet)
+		c.silence = &silence{f.Onset.At, f.Before, f.Score, quiet, r.DetectedTime}
 	}
 }
 
@@ -58,8 +59,12 @@ func (s *service) endSilence(e *Engine, w *work, at time.Duration) {
 	was := s.counts.silence
 	s.counts.silence = nil
 	s.counts.traffic.SilenceEnded(was.Quiet, w.now)
-	e.found(w, s, nil, s.whole(), &adaptive.Finding{
+	r := e.found(w, s, nil, s.whole(), &adaptive.Finding{
 		Signal: change.Rate, Direction: change.Up, Onset: adaptive.Onset{At: at, Low: at - adaptive.Bucket, High: at},
 		After: was.Rate, Unit: change.UnitPerSecond, Score: was.Score, Recovered: true, Ends: was.Onset,
 	})
+	// Spans from a queue are older than the report of the silence, which went by the wall clock.
+	if r.DetectedTime.Before(was.Detected) {
+		r.DetectedTime = was.Detected
+	}
 }
