@@ -1,87 +1,176 @@
 package cpdconnector
 
 import (
-	"hash/maphash"
+	"cmp"
+	"fmt"
 	"iter"
+	"slices"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-// trackedSubjects caps the subjects, and the incidents, that are followed. The
-// one with the oldest news makes way for a new one.
-const trackedSubjects = 10_000
+const (
+	// trackedSubjects caps the subjects, and the incidents, that are followed. The
+	// one with the oldest news makes way for a new one.
+	trackedSubjects = 10_000
+	// deepestStack is how many changes, and how many recoveries, a subject remembers.
+	deepestStack = 8
+	// A level within sameLevel of an earlier one is back at it. It is the default least change.
+	sameLevel = 1.25
+)
 
-// status is the latest news of one signal of one subject.
+// hashOf stands in for names and IDs, which can be of any length. It is stored, so it must
+// not vary between releases.
+func hashOf(parts ...string) uint64 { return xxhash.Sum64(fmt.Appendf(nil, "%q", parts)) }
+
+// The JSON of status and of what it holds is part of the stored format.
+
+// status is the news of one signal of one subject.
 type status struct {
-	labels   labels
-	incident uint64
-	detected time.Time // By the processor's clock, which orders its changes.
-	received time.Time // By this collector's clock.
+	Key       uint64    `json:"key"`
+	Service   service   `json:"service"`
+	Signal    string    `json:"signal"`
+	Stack     []level   `json:"stack,omitempty"`
+	Recovered []uint64  `json:"recovered,omitempty"` // IDs, since a recovery can overtake its change
+	Latest    stampPair `json:"latest"`
 }
 
-// verdict is the latest suspect of one incident.
-type verdict struct {
-	suspect  string
-	detected time.Time
+type service struct {
+	Name        string `json:"name"`
+	Namespace   string `json:"namespace,omitempty"`
+	Environment string `json:"environment,omitempty"`
 }
 
-// activeSet follows which changes are in force. A change ends with the next
-// change or recovery of the same subject and signal, or after a lifetime.
-// Subjects and incidents are keyed by hash, since names can be of any length.
+// level is a change that has not ended.
+type level struct {
+	stampPair
+	ID        uint64  `json:"id"`
+	Incident  uint64  `json:"incident"`
+	Collector uint64  `json:"collector"`
+	Direction string  `json:"direction"`
+	Suspect   string  `json:"suspect"`
+	Alarm     bool    `json:"alarm"`
+	Before    float64 `json:"before"`
+}
+
+type stampPair struct {
+	Detected time.Time `json:"detected"` // By the processor's clock, which orders its news.
+	Received time.Time `json:"received"` // By this collector's clock.
+}
+
+// activeSet follows which changes are in force, and which incidents. News may come in any
+// order, as it does from an exporter's queue.
 type activeSet struct {
 	lifetime  time.Duration
-	seed      maphash.Seed
-	subjects  *simplelru.LRU[uint64, status]
-	incidents *simplelru.LRU[uint64, verdict]
+	subjects  *simplelru.LRU[uint64, *status]
+	incidents *simplelru.LRU[uint64, *incident]
 }
 
 func newActiveSet(lifetime time.Duration) *activeSet {
 	// Only a size below one fails.
-	subjects, _ := simplelru.NewLRU[uint64, status](trackedSubjects, nil)
-	incidents, _ := simplelru.NewLRU[uint64, verdict](trackedSubjects, nil)
-	return &activeSet{lifetime: lifetime, seed: maphash.MakeSeed(), subjects: subjects, incidents: incidents}
+	subjects, _ := simplelru.NewLRU[uint64, *status](trackedSubjects, nil)
+	incidents, _ := simplelru.NewLRU[uint64, *incident](trackedSubjects, nil)
+	return &activeSet{lifetime: lifetime, subjects: subjects, incidents: incidents}
 }
 
-// record reports false, and does nothing, if later news of the same subject and
-// signal overtook c on the way, as happens in an exporter's queue.
-func (a *activeSet) record(c *change.Change, now time.Time) bool {
-	key := maphash.Comparable(a.seed, struct {
-		change.Subject
-		change.Signal
-	}{c.Subject, c.Signal})
-	if last, ok := a.subjects.Peek(key); ok && a.fresh(last, now) && c.DetectedTime.Before(last.detected) {
-		return false
+func (a *activeSet) fresh(s stampPair, now time.Time) bool { return now.Sub(s.Received) < a.lifetime }
+
+func (a *activeSet) statusOf(c *change.Change, what labels) *status {
+	call := ""
+	if c.Signal == change.Flow {
+		call = c.Measure
 	}
-	news := status{labels: labelsOf(c), detected: c.DetectedTime, received: now}
-	news.labels.suspect = labelValue(c.Suspect)
-	if c.IncidentID != "" && c.Suspect != "" && !c.Recovered {
-		news.incident = maphash.String(a.seed, c.IncidentID)
-		if last, _ := a.incidents.Peek(news.incident); !c.DetectedTime.Before(last.detected) {
-			a.incidents.Add(news.incident, verdict{news.labels.suspect, c.DetectedTime})
+	key := hashOf(c.Tenant, c.Service.Name, c.Service.Namespace, c.Service.Environment, c.Operation, string(c.Kind),
+		c.Caller.Name, c.Peer, c.Dimensions, string(c.Signal), call)
+	s, ok := a.subjects.Get(key)
+	if !ok {
+		s = &status{Key: key, Service: service(what.service), Signal: what.signal}
+		a.subjects.Add(key, s)
+	}
+	return s
+}
+
+// record reports whether c is the latest news of its subject and signal.
+func (a *activeSet) record(c *change.Change, now time.Time) (latest bool) {
+	what, stamps := labelsOf(c), stampPair{c.DetectedTime, now}
+	s := a.statusOf(c, what)
+	if latest = !a.fresh(s.Latest, now) || !c.DetectedTime.Before(s.Latest.Detected); latest {
+		s.Latest = stamps
+	}
+	id := hashOf(c.ID)
+	s.Stack = slices.DeleteFunc(s.Stack, func(l level) bool { return l.ID == id || !a.fresh(l.stampPair, now) || l.endedBy(c) })
+	incident := a.noteChange(c)
+	switch {
+	case c.Recovered:
+		s.Recovered = push(s.Recovered, hashOf(c.Ends))
+	case !slices.Contains(s.Recovered, id):
+		s.Stack = push(s.Stack, level{stamps, id, incident, hashOf(c.Collector), what.direction, labelValue(c.Suspect), c.Alarm(), change.Round(c.Before, 9)})
+		slices.SortStableFunc(s.Stack, func(a, b level) int { return a.Detected.Compare(b.Detected) })
+	}
+	return latest
+}
+
+func push[T level | uint64](stack []T, top T) []T {
+	return append(slices.Delete(stack, 0, max(len(stack)-deepestStack+1, 0)), top)
+}
+
+// endedBy reports whether c ends l: by name, or by bringing the series back to where it was. A
+// recovery from l's own processor needs the name, since that sends one for each change.
+func (l *level) endedBy(c *change.Change) bool {
+	switch {
+	case c.Recovered && hashOf(c.Ends) == l.ID:
+		return true
+	case c.DetectedTime.Before(l.Detected):
+		return false
+	case c.Recovered && c.Ends == "":
+		return true
+	case c.Recovered && hashOf(c.Collector) == l.Collector:
+		return false
+	case l.Direction == string(change.Up):
+		return c.Direction == change.Down && c.After <= l.Before*sameLevel
+	default:
+		return l.Direction == string(change.Down) && c.Direction == change.Up && c.After >= l.Before/sameLevel
+	}
+}
+
+// levels yields the changes in force, each subject's latest first.
+func (a *activeSet) levels(now time.Time) iter.Seq2[*status, level] {
+	return func(yield func(*status, level) bool) {
+		for _, s := range a.subjects.Values() {
+			for _, l := range slices.Backward(s.Stack) {
+				if i, ok := a.incidents.Peek(l.Incident); ok {
+					if i.endedSince(l.Detected) {
+						continue
+					}
+					l.Suspect = cmp.Or(i.Suspect, l.Suspect)
+				}
+				if a.fresh(l.stampPair, now) && !yield(s, l) {
+					return
+				}
+			}
 		}
 	}
-	a.subjects.Add(key, news)
-	return true
 }
 
-func (a *activeSet) fresh(s status, now time.Time) bool { return now.Sub(s.received) < a.lifetime }
-
-// all yields the labels of each active change. The changes of an incident all
-// carry its latest suspect, so that one incident raises one alert.
-func (a *activeSet) all(now time.Time) iter.Seq[labels] {
+// changes yields the labels of each active change. Those stacked on a subject in one direction
+// count once. All of an incident carry its latest suspect, so that it raises one alert.
+func (a *activeSet) changes(now time.Time) iter.Seq[labels] {
 	return func(yield func(labels) bool) {
-		for _, s := range a.subjects.Values() {
-			if s.labels.direction == recovery || !a.fresh(s, now) {
-				continue
-			}
-			if latest, ok := a.incidents.Peek(s.incident); ok {
-				s.labels.suspect = latest.suspect
-			}
-			if !yield(s.labels) {
-				return
+		type movement struct {
+			*status
+			direction string
+		}
+		counted := map[movement]bool{}
+		for s, l := range a.levels(now) {
+			if m := (movement{s, l.Direction}); !counted[m] {
+				counted[m] = true
+				if !yield(labels{service: change.Service(s.Service), signal: s.Signal, direction: l.Direction, suspect: l.Suspect}) {
+					return
+				}
 			}
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"go.opentelemetry.io/collector/component"
 )
 
 // Config holds the connector's settings. They concern only its metrics.
@@ -13,6 +15,8 @@ type Config struct {
 	ActiveFor time.Duration `mapstructure:"active_for"`
 	// MaxSeries caps the attribute sets of each metric.
 	MaxSeries int `mapstructure:"max_series"`
+	// Storage names the storage extension that keeps the active changes across restarts.
+	Storage *component.ID `mapstructure:"storage"`
 
 	_ struct{} // Keeps literals keyed, so that fields can be added.
 }

@@ -16,14 +16,29 @@ import (
 // rememberedChanges is how many change IDs are kept to recognise a repeat.
 const rememberedChanges = 10_000
 
-// An arrival is a change with the place in a batch where it was found.
+// An arrival is a change or a headline, with the place in a batch where it was found.
 type arrival struct {
-	change.Change
+	change   *change.Change
+	headline *change.Headline
+	id       string // empty if it has none
 	span     ptrace.Span
 	resource pcommon.Resource
 }
 
-// An inbox picks the changes out of batches of spans, each change once: a
+func arrivalOf(resource pcommon.Resource, span ptrace.Span) (arrival, error) {
+	if changespan.Is(span) {
+		c, err := changespan.Read(span)
+		return arrival{change: &c, id: c.ID, span: span, resource: resource}, err
+	}
+	h, err := changespan.ReadHeadline(span)
+	a := arrival{headline: &h, span: span, resource: resource}
+	if h.IncidentID != "" {
+		a.id = h.IncidentID + " " + string(h.Turn) + " " + h.ID
+	}
+	return a, err
+}
+
+// An inbox picks the changes and headlines out of batches of spans, each once: a
 // batch comes again whenever any exporter of its pipeline refuses it. It is
 // safe for concurrent use.
 type inbox struct {
@@ -40,24 +55,20 @@ func newInbox(logger *zap.Logger) *inbox {
 // Capabilities says that batches are only read.
 func (*inbox) Capabilities() consumer.Capabilities { return consumer.Capabilities{} }
 
-// take returns the changes in traces that it has not returned before.
+// take returns the news in traces that it has not returned before.
 func (in *inbox) take(traces ptrace.Traces) []arrival {
 	var arrivals []arrival
 	var damage error
-	for _, resource := range traces.ResourceSpans().All() {
-		for _, scope := range resource.ScopeSpans().All() {
-			for _, span := range scope.Spans().All() {
-				if !changespan.Is(span) {
-					continue
-				}
-				c, err := changespan.Read(span)
-				if err != nil {
-					damage = err
-				}
-				if in.admit(c.ID) {
-					arrivals = append(arrivals, arrival{c, span, resource.Resource()})
-				}
-			}
+	for resource, span := range changespan.Spans(traces) {
+		if !changespan.Ours(span) {
+			continue
+		}
+		a, err := arrivalOf(resource, span)
+		if err != nil {
+			damage = err
+		}
+		if in.admit(a.id) {
+			arrivals = append(arrivals, a)
 		}
 	}
 	if damage != nil {
@@ -77,6 +88,6 @@ func (in *inbox) admit(id string) bool {
 // forget lets changes that could not be passed on be taken again.
 func (in *inbox) forget(arrivals []arrival) {
 	for i := range arrivals {
-		in.seen.Remove(maphash.String(in.seed, arrivals[i].ID))
+		in.seen.Remove(maphash.String(in.seed, arrivals[i].id))
 	}
 }

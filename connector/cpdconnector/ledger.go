@@ -9,25 +9,27 @@ import (
 )
 
 const (
-	metricChanges = "cpd.changes"
-	metricActive  = "cpd.changes.active"
-	metricAdvice  = "cpd.advice.share"
+	metricChanges   = "cpd.changes"
+	metricActive    = "cpd.changes.active"
+	metricIncidents = "cpd.incidents.open"
+	metricAdvice    = "cpd.advice.share"
 
 	unitChanges = "{change}"
 )
 
 // A ledger keeps the values of the connector's metrics.
 type ledger struct {
-	inForce                *activeSet
-	counts, active, advice table
+	inForce                           *activeSet
+	counts, active, incidents, advice table
 }
 
 func newLedger(cfg *Config) *ledger {
 	return &ledger{
-		inForce: newActiveSet(cfg.ActiveFor),
-		counts:  newTable(cfg.MaxSeries),
-		active:  newTable(cfg.MaxSeries),
-		advice:  newTable(cfg.MaxSeries),
+		inForce:   newActiveSet(cfg.ActiveFor),
+		counts:    newTable(cfg.MaxSeries),
+		active:    newTable(cfg.MaxSeries),
+		incidents: newTable(cfg.MaxSeries),
+		advice:    newTable(cfg.MaxSeries),
 	}
 }
 
@@ -53,13 +55,11 @@ func (l *ledger) advise(service change.Service, shares []change.Share, now time.
 
 // write appends the metrics that have any series.
 func (l *ledger) write(metrics pmetric.MetricSlice, now time.Time) {
-	for _, t := range []table{l.counts, l.active, l.advice} {
+	for _, t := range []table{l.counts, l.active, l.incidents, l.advice} {
 		t.expire(now)
 	}
-	l.active.zero(func(labels) bool { return true }, now)
-	for what := range l.inForce.all(now) {
-		l.active.add(what, 1, now)
-	}
+	l.active.recount(l.inForce.changes(now), now)
+	l.incidents.recount(l.inForce.open(now), now)
 
 	add := func(name, unit, description string) pmetric.Metric {
 		metric := metrics.AppendEmpty()
@@ -77,6 +77,10 @@ func (l *ledger) write(metrics pmetric.MetricSlice, now time.Time) {
 	if len(l.active.points) > 0 {
 		gauge := add(metricActive, unitChanges, "Recent changes that have not been recovered from.").SetEmptyGauge()
 		l.active.write(gauge.DataPoints(), now)
+	}
+	if len(l.incidents.points) > 0 {
+		gauge := add(metricIncidents, "{incident}", "Incidents that have not ended.").SetEmptyGauge()
+		l.incidents.write(gauge.DataPoints(), now)
 	}
 	if len(l.advice.points) > 0 {
 		gauge := add(metricAdvice, change.UnitShare, "The share of its service's capacity advised for an operation after a change of rate or mix.").SetEmptyGauge()

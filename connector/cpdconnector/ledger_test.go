@@ -94,7 +94,7 @@ func TestWhichChangesAreActive(t *testing.T) {
 		changes []change.Change
 		want    values
 	}{
-		"a later change replaces an earlier one": {[]change.Change{first, worse}, values{"up cart latency cart": 1}},
+		"stacked changes count once":             {[]change.Change{first, worse}, values{"up cart latency cart": 1}},
 		"operations add up":                      {[]change.Change{first, otherOperation}, values{"up cart latency cart": 2}},
 		"a recovery overtook its change":         {[]change.Change{recoveryOf(first, time.Minute), first}, values{}},
 		"a change overtook an earlier recovery":  {[]change.Change{worse, recoveryOf(first, time.Second)}, values{"up cart latency cart": 1}},

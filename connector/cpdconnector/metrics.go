@@ -9,6 +9,7 @@ import (
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/connector"
 	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/extension/xextension/storage"
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/pmetric"
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -21,6 +22,8 @@ import (
 const (
 	// reportInterval keeps series fresh in backends that expire silent ones.
 	reportInterval = 15 * time.Second
+	// patience is how long a save, or the last report, may take.
+	patience = 3 * time.Second
 
 	keyServiceName = "service.name"
 	keyInstanceID  = "service.instance.id"
@@ -35,9 +38,13 @@ type metricsConnector struct {
 	clock     clockwork.Clock
 	next      consumer.Metrics
 	collector pcommon.Resource
+	id        component.ID
+	storageID *component.ID
 
-	mu     sync.Mutex
-	ledger *ledger
+	mu      sync.Mutex
+	ledger  *ledger
+	storage storage.Client // Nil without one.
+	unsaved bool
 
 	news    chan struct{} // Holds a token while a report is owed.
 	stop    func()        // Nil unless running.
@@ -50,13 +57,21 @@ func newMetricsConnector(set connector.Settings, cfg *Config, clock clockwork.Cl
 		clock:     clock,
 		next:      next,
 		collector: set.Resource,
+		id:        set.ID,
+		storageID: cfg.Storage,
 		ledger:    newLedger(cfg),
 		news:      make(chan struct{}, 1),
 	}
 }
 
 // Start begins reporting.
-func (m *metricsConnector) Start(context.Context, component.Host) error {
+func (m *metricsConnector) Start(starting context.Context, host component.Host) error {
+	if err := m.resume(starting, host); err != nil {
+		return err
+	}
+	if m.storage != nil {
+		m.owe()
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	m.stop = stop
 	ticker := m.clock.NewTicker(reportInterval)
@@ -84,11 +99,19 @@ func (m *metricsConnector) Shutdown(ctx context.Context) error {
 	m.stop()
 	m.stop = nil
 	m.running.Wait()
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	m.report(ctx)
+	if m.storage != nil {
+		if err := m.storage.Close(ctx); err != nil {
+			m.logger.Warn("The storage cannot be closed", zap.Error(err))
+		}
+	}
 	return nil
 }
 
-// ConsumeTraces never fails.
+// ConsumeTraces never fails. It saves news before it returns, since the sender will not
+// repeat a recovery that was taken.
 func (m *metricsConnector) ConsumeTraces(_ context.Context, traces ptrace.Traces) error {
 	arrivals := m.take(traces)
 	if len(arrivals) == 0 {
@@ -96,15 +119,26 @@ func (m *metricsConnector) ConsumeTraces(_ context.Context, traces ptrace.Traces
 	}
 	m.mu.Lock()
 	now := m.clock.Now()
-	for i := range arrivals {
-		m.ledger.record(&arrivals[i].Change, now)
+	for _, a := range arrivals {
+		if a.change != nil {
+			m.ledger.record(a.change, now)
+		} else {
+			m.ledger.inForce.noteHeadline(a.headline, now)
+		}
 	}
+	m.unsaved = true
+	m.save()
 	m.mu.Unlock()
+	m.owe()
+	return nil
+}
+
+// owe asks for a report.
+func (m *metricsConnector) owe() {
 	select {
 	case m.news <- struct{}{}:
 	default:
 	}
-	return nil
 }
 
 func (m *metricsConnector) report(ctx context.Context) {
@@ -120,6 +154,7 @@ func (m *metricsConnector) report(ctx context.Context) {
 	scope.Scope().SetName(metadata.ScopeName)
 
 	m.mu.Lock()
+	m.save()
 	m.ledger.write(scope.Metrics(), m.clock.Now())
 	m.mu.Unlock()
 

@@ -1,6 +1,7 @@
 package cpdconnector
 
 import (
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -31,11 +32,12 @@ const (
 
 // labels are the attributes of one series. Empty ones are left out.
 type labels struct {
-	service           change.Service
-	signal, direction string
-	suspect           string
-	operation         string // Only advice has one.
-	overflow          bool
+	service                   change.Service
+	signal, direction         string
+	suspect                   string
+	operation                 string // Only advice has one.
+	incident, headline, alarm string // Only an incident has these.
+	overflow                  bool
 }
 
 // labelsOf returns the labels that say what changed, and which way. They leave
@@ -76,6 +78,9 @@ func (l labels) put(attributes pcommon.Map) {
 		{change.KeyDirection, l.direction},
 		{change.KeySuspect, l.suspect},
 		{change.KeyOperation, l.operation},
+		{change.KeyIncidentID, l.incident},
+		{change.KeyHeadline, l.headline},
+		{change.KeyAlarm, l.alarm},
 	} {
 		if label.value != "" {
 			attributes.PutStr(label.key, label.value)
@@ -102,10 +107,10 @@ func newTable(limit int) table { return table{limit: limit, points: map[labels]*
 func (t table) fits(l labels) bool { return t.points[l] != nil || len(t.points) < t.limit }
 
 // add adds to a series. When the table is full it adds to an overflow series,
-// which keeps the signal and direction so that alerts still fire.
+// which keeps the signal, direction and alarm so that alerts still fire.
 func (t table) add(l labels, amount float64, now time.Time) {
 	if !t.fits(l) {
-		l = labels{signal: l.signal, direction: l.direction, overflow: true}
+		l = labels{signal: l.signal, direction: l.direction, alarm: l.alarm, overflow: true}
 	}
 	p := t.points[l]
 	if p == nil {
@@ -114,6 +119,14 @@ func (t table) add(l labels, amount float64, now time.Time) {
 	}
 	p.value += amount
 	p.updated = now
+}
+
+// recount makes each series the number of times that its labels come.
+func (t table) recount(all iter.Seq[labels], now time.Time) {
+	t.zero(func(labels) bool { return true }, now)
+	for l := range all {
+		t.add(l, 1, now)
+	}
 }
 
 // zero sets the matching series to zero, from when their zeroLifetime runs.

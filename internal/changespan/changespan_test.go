@@ -49,3 +49,16 @@ func TestASpanTakesOneMark(t *testing.T) {
 	assert.Equal(t, 1, span.Events().Len())
 	assert.False(t, Is(span))
 }
+
+func TestAMarkCanBeCopied(t *testing.T) {
+	for _, first := range []bool{true, false} {
+		span, again := ptrace.NewSpan(), ptrace.NewSpan()
+		_, ok := MarkingOf(span)
+		require.False(t, ok)
+		Mark(span, new(full()), first)
+		marking, ok := MarkingOf(span)
+		require.True(t, ok)
+		marking.Put(again)
+		assert.Equal(t, span, again)
+	}
+}

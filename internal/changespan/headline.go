@@ -9,19 +9,27 @@ import (
 )
 
 // writeHeadline makes the opening of an incident the root of its trace, and each later
-// turn a child, named like "revised: orders-db is slow: 3 ms to 45 ms".
+// turn a child.
 func writeHeadline(h *change.Headline, span ptrace.Span) {
 	trace, root := idsOf(h.IncidentID)
 	span.SetTraceID(trace)
 	if h.Turn == change.Opened {
 		span.SetSpanID(root)
-		span.SetName(change.Printable(h.Text))
 	} else {
 		span.SetParentSpanID(root)
 		span.SetSpanID(childID(string(h.Turn) + " " + h.ID))
-		span.SetName(change.Printable(string(h.Turn) + ": " + h.Text))
 	}
+	span.SetName(HeadlineName(h))
 	fill(span, h, h.Time, h.DetectedTime)
+}
+
+// HeadlineName returns a headline span's name: its text, after any turn but the first, as in
+// "revised: orders-db is slow: 3 ms to 45 ms".
+func HeadlineName(h *change.Headline) string {
+	if h.Turn == change.Opened {
+		return change.Printable(h.Text)
+	}
+	return change.Printable(string(h.Turn) + ": " + h.Text)
 }
 
 // IsHeadline reports whether span is the root of an incident, or a later turn of it.
