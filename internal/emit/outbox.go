@@ -121,7 +121,22 @@ func (o *Outbox) Add(news change.News) {
 	p.info = o.senders.agreed(p.found)
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	for _, older := range o.parcels {
+		// Sent after its recovery, a change would raise an alert in a connector that restarted.
+		if older.endedBy(news) {
+			older.due = time.Time{}
+		}
+	}
 	o.keep(p)
+}
+
+func (p *parcel) endedBy(news change.News) bool {
+	for i := range news.Changes {
+		if c := &news.Changes[i]; c.Recovered && slices.ContainsFunc(p.news.Changes, func(old change.Change) bool { return old.ID == c.Ends }) {
+			return true
+		}
+	}
+	return false
 }
 
 // keep adds what there is room for. Older news stays, since the first of an outage says where

@@ -33,7 +33,11 @@ func TestBrokenStorageStopsNothing(t *testing.T) {
 			r := refusing(t, setup{host: host, config: withStorage}, errBusy)
 			require.NoError(t, r.Shutdown(t.Context()))
 			assert.Equal(t, 1, r.logged(warning))
-			metadatatest.AssertEqualProcessorCpdSavesFailed(t, r.telemetry, points(1, "", ""), metricdatatest.IgnoreTimestamp())
+			failures := int64(2) // ahead of the change, and at shutdown
+			if host.locked != nil {
+				failures = 1
+			}
+			metadatatest.AssertEqualProcessorCpdSavesFailed(t, r.telemetry, points(failures, "", ""), metricdatatest.IgnoreTimestamp())
 			metadatatest.AssertEqualProcessorCpdChangesDropped(t, r.telemetry, points(1, "cause", "shutdown"), metricdatatest.IgnoreTimestamp())
 		})
 	}
@@ -73,9 +77,9 @@ func TestAChangeJustBeforeAKillStillRecovers(t *testing.T) {
 		r.feed(between(batches, 0, 3*minute)...)
 		time.Sleep(1500 * time.Millisecond) // It has just saved.
 		began := r.feed(between(batches, 3*minute, 4*minute)...)
-		time.Sleep(time.Second)
-		ended := start(t, setup{host: host.crashed(), config: withStorage}).feed(between(batches, 4*minute, time.Hour)...)
-		require.Equal(t, []string{"search Query latency recovered"}, headlines(ended))
-		assert.Equal(t, began[0].ID, ended[0].Ends)
+		after := start(t, setup{host: host.crashed(), config: withStorage}).feed(between(batches, 4*minute, time.Hour)...)
+		require.Equal(t, []string{"search Query latency up", "search Query latency recovered"}, headlines(after))
+		assert.Equal(t, began[0], after[0], "it is not known to have arrived")
+		assert.Equal(t, began[0].ID, after[1].Ends)
 	})
 }

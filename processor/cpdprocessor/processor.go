@@ -72,6 +72,7 @@ func newProcessor(ctx context.Context, set processor.Settings, config *Config, n
 type passage struct {
 	tenant *tenant
 	marks  emit.Marks
+	found  bool
 }
 
 type passageKey struct{}
@@ -85,6 +86,9 @@ func (p *cpdProcessor) ConsumeTraces(ctx context.Context, traces ptrace.Traces) 
 	if t := pass.tenant; t != nil {
 		if len(pass.marks) > 0 && err != nil && !consumererror.IsPermanent(err) {
 			t.owed.Keep(pass.marks, p.clock.Now())
+		}
+		if pass.found {
+			p.store.saveAhead(t, &p.tenants, p.clock.Now())
 		}
 		p.telemetry.guard(0, func() { t.outbox.Passed(err, briefly) })
 	}
@@ -106,7 +110,8 @@ func (p *cpdProcessor) detect(ctx context.Context, traces ptrace.Traces) (ptrace
 		}
 		pass.tenant = t
 		paid := t.owed.Pay(traces)
-		marked := t.consume(ctx, traces)
+		marked, found := t.consume(ctx, traces)
+		pass.found = found
 		p.telemetry.marked(marked)
 		if paid || marked > 0 {
 			pass.marks = emit.MarksOf(traces)
@@ -171,7 +176,7 @@ func (p *cpdProcessor) shutdown(ctx context.Context) error {
 		}
 		flushed.Wait()
 		for _, t := range all {
-			if !p.store.save(saving, t, &p.tenants) {
+			if !p.store.save(saving, t, &p.tenants, p.clock.Now()) {
 				t.outbox.Abandon(emit.Shutdown)
 			}
 		}

@@ -24,6 +24,8 @@ const (
 	// add a second to both, which keeps saving to a small part of one core.
 	saveEvery       = 10 * time.Second
 	seriesPerSecond = 500
+	// Up to quickSeries, a save is quick enough for news to wait for it.
+	quickSeries = 1000
 )
 
 // store keeps the tenants in a storage extension, if one is configured. Only a wrong
@@ -36,6 +38,7 @@ type store struct {
 	users     *storageUsers
 
 	client  storage.Client // nil without storage
+	turn    chan struct{}  // holds a token during a save, and guards what follows
 	listed  []string       // the tenants under tenantsKey
 	failing bool
 }
@@ -74,7 +77,7 @@ func (u *storageUsers) add(id component.ID, n int) int {
 
 func newStore(config *Config, set processor.Settings, users *storageUsers, telemetry *telemetry) *store {
 	users.add(set.ID, 1)
-	return &store{extension: config.Storage, id: set.ID, logger: set.Logger, telemetry: telemetry, users: users}
+	return &store{extension: config.Storage, id: set.ID, logger: set.Logger, telemetry: telemetry, users: users, turn: make(chan struct{}, 1)}
 }
 
 func (s *store) connect(ctx context.Context, host component.Host) error {
@@ -161,22 +164,41 @@ func (s *store) saveIfDue(ctx context.Context, t *tenant, ts *tenants, now time.
 	if s.client == nil {
 		return
 	}
-	stats, news := t.detector.stats(), t.outbox.Revision() != t.saved.revision
+	stats, last := t.detector.stats(), t.saved.Load()
+	news := t.outbox.Revision() != last.revision
 	pause := time.Duration(stats.Series/seriesPerSecond) * time.Second
-	if !news || t.saved.failed {
+	if !news || last.failed {
 		pause += saveEvery
 	}
-	if (news || t.saved.failed || stats.Spans != t.saved.spans) && now.Sub(t.saved.at) >= pause {
-		t.saved = saved{at: now, spans: stats.Spans, revision: t.outbox.Revision()}
-		t.saved.failed = !s.save(ctx, t, ts)
+	if (news || last.failed || stats.Spans != last.spans) && now.Sub(last.at) >= pause {
+		ctx, cancel := context.WithTimeout(ctx, patiently)
+		defer cancel()
+		s.save(ctx, t, ts, now)
+	}
+}
+
+// saveAhead saves a tenant before its news goes out. A change that went out and was then
+// forgotten in a crash would never recover.
+func (s *store) saveAhead(t *tenant, ts *tenants, now time.Time) {
+	if s.client != nil && !t.saved.Load().failed && t.detector.stats().Series <= quickSeries {
+		ctx, cancel := context.WithTimeout(context.Background(), briefly)
+		defer cancel()
+		s.save(ctx, t, ts, now)
 	}
 }
 
 // save reports whether the tenant is stored.
-func (s *store) save(ctx context.Context, t *tenant, ts *tenants) bool {
+func (s *store) save(ctx context.Context, t *tenant, ts *tenants, now time.Time) bool {
 	if s.client == nil {
 		return false
 	}
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+		return false
+	}
+	stood := saved{at: now, spans: t.detector.stats().Spans, revision: t.outbox.Revision()}
 	err := errors.New("encoding it failed")
 	s.telemetry.guard(0, func() { err = s.write(ctx, t, ts) })
 	if err != nil && !errors.Is(ctx.Err(), context.Canceled) {
@@ -187,6 +209,8 @@ func (s *store) save(ctx context.Context, t *tenant, ts *tenants) bool {
 		s.failing = true
 	}
 	s.failing = s.failing && err != nil
+	stood.failed = err != nil
+	t.saved.Store(&stood)
 	return err == nil
 }
 

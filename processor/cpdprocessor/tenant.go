@@ -28,7 +28,7 @@ type tenant struct {
 	finding sync.RWMutex
 
 	watch watch
-	saved saved
+	saved atomic.Pointer[saved]
 }
 
 // newTenant returns a tenant that has seen nothing.
@@ -47,18 +47,20 @@ func (p *cpdProcessor) tenantWith(id string, d *detector) *tenant {
 	t := &tenant{id: id, detector: d, outbox: emit.NewOutbox(emit.Settings{
 		Next: p.next, Logger: p.logger, Counter: p.telemetry, Clock: p.clock, Private: id != "",
 	})}
+	t.saved.Store(new(saved))
 	t.heard.Store(p.clock.Now().Unix())
 	return t
 }
 
-// consume measures and marks a batch, and returns how many spans took a mark.
-func (t *tenant) consume(ctx context.Context, traces ptrace.Traces) int {
+// consume measures and marks a batch, and returns how many spans took a mark and whether
+// there is news.
+func (t *tenant) consume(ctx context.Context, traces ptrace.Traces) (marked int, found bool) {
 	t.outbox.Heard(ctx, traces)
 	t.finding.RLock()
 	defer t.finding.RUnlock()
 	news, marked := t.detector.consume(traces)
 	t.outbox.Add(news)
-	return marked
+	return marked, !news.Empty()
 }
 
 // snapshot returns the detector's state and then the outbox, so that whatever the state

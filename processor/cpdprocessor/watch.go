@@ -45,8 +45,8 @@ func (p *cpdProcessor) tick(ctx context.Context) {
 				p.review(t, now)
 			}
 		})
-		p.retry(ctx, t)
 		p.store.saveIfDue(ctx, t, &p.tenants, now)
+		p.retry(ctx, t)
 	}
 	if t := p.tenants.retire(p.clock.Now()); t != nil {
 		p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close()) })
