@@ -1,25 +1,24 @@
 package adaptive
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
-
-// leastSampled keeps a bucket of silence observed before any request has shown the sampling.
-const leastSampled = 1e-9
 
 // Silence returns the finding that the service fell silent at since, if it would
 // be one after that much quiet. It is for when no span at all arrives, so that no
 // bucket ends. It changes nothing.
 func (t *Traffic) Silence(j *Judge, since, quiet time.Duration) (Finding, bool) {
 	silent := t.total
-	if silent.last(j.burstBuckets()).Events == 0 {
+	// After a restart no bucket has been observed, and the baseline speaks for them.
+	if latest := silent.last(j.burstBuckets()); latest.Events == 0 && latest.Exposure > 0 {
 		return Finding{}, false
 	}
 	silent.size = 0
 	for range min(quiet/Bucket, counterBuckets) {
-		silent.counter.add(counted{Exposure: float32(Bucket.Seconds()) * max(silent.sampled, leastSampled)}, lengths{counterBuckets - 1, counterBuckets - 1})
+		silent.counter.add(counted{Exposure: float32(Bucket.Seconds()) * cmp.Or(silent.sampled, 1)}, lengths{counterBuckets - 1, counterBuckets - 1})
 	}
 	found, ok := silent.test(j.criteria(Shape{}), j.RateRatio)
 	found.onset = Onset{High: Bucket}
