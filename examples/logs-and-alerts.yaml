@@ -1,5 +1,6 @@
-# Each change also becomes a log event for the backend, and metrics for
-# Prometheus to scrape. prometheus/alerts.yaml has the rules.
+# Each change and headline also becomes a log event for the backend, and metrics
+# for Prometheus to scrape. prometheus/alerts.yaml has the rules. For alerts to
+# outlast a restart, give both cpd components a storage, as in storage.yaml.
 #
 #   BACKEND=localhost:14317 bin/otelcol-cpd-full --config examples/logs-and-alerts.yaml
 receivers:

@@ -1,5 +1,5 @@
-# Baselines and open changes are kept in the folder "state", so that detection
-# resumes after a restart or a crash with no warm-up.
+# Baselines, open changes and undelivered ones are kept in the folder "state", so
+# that detection resumes after a restart or a crash with no warm-up.
 #
 #   BACKEND=localhost:14317 bin/otelcol-cpd --config examples/storage.yaml
 receivers:

@@ -1,4 +1,4 @@
-# Keeps every change span, the whole trace of every marked span, and 1% of the
+# Keeps the whole trace of every incident and of every marked span, and 1% of the
 # rest. cpd comes before the sampler, so that it measures all of the traffic.
 #
 #   BACKEND=localhost:14317 bin/otelcol-cpd-full --config examples/tail-sampling.yaml
@@ -15,6 +15,7 @@ processors:
   tail_sampling:
     decision_wait: 10s
     policies:
+      # An incident's spans come minutes apart, and each matches this by itself.
       - name: changes
         type: string_attribute
         string_attribute:

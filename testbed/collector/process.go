@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -22,6 +23,7 @@ const (
 type Process struct {
 	cmd     *exec.Cmd
 	logPath string
+	ready   string
 	exited  chan struct{}
 	exitErr error // Set before exited is closed.
 }
@@ -37,7 +39,7 @@ func Launch(ctx context.Context, cmd *exec.Cmd, ready string) (*Process, error) 
 	if err := errors.Join(cmd.Start(), log.Close()); err != nil {
 		return nil, err
 	}
-	p := &Process{cmd: cmd, logPath: log.Name(), exited: make(chan struct{})}
+	p := &Process{cmd: cmd, logPath: log.Name(), ready: ready, exited: make(chan struct{})}
 	go func() {
 		p.exitErr = cmd.Wait()
 		close(p.exited)
@@ -60,9 +62,32 @@ func (p *Process) Log() string {
 
 // WaitForLog waits until the process has printed text.
 func (p *Process) WaitForLog(ctx context.Context, text string) error {
+	return p.waitForMore(ctx, text, 0)
+}
+
+// Reload sends SIGHUP, and waits until the process has printed ready once more.
+func (p *Process) Reload(ctx context.Context) error {
+	before := strings.Count(p.Log(), p.ready)
+	if err := p.cmd.Process.Signal(syscall.SIGHUP); err != nil {
+		return p.failure("could not be told to reload", err)
+	}
+	return p.waitForMore(ctx, p.ready, before)
+}
+
+// Exited reports whether the process has ended.
+func (p *Process) Exited() bool {
+	select {
+	case <-p.exited:
+		return true
+	default:
+		return false
+	}
+}
+
+func (p *Process) waitForMore(ctx context.Context, text string, than int) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	for !strings.Contains(p.Log(), text) {
+	for strings.Count(p.Log(), text) <= than {
 		select {
 		case <-p.exited:
 			return p.failure(fmt.Sprintf("exited before it printed %q", text), p.exitErr)

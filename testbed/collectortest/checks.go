@@ -57,11 +57,11 @@ func Marked(batches []ptrace.Traces) map[string][]ptrace.Span {
 	return marked
 }
 
-// SpansByTrace counts the spans of each trace, leaving change spans out.
+// SpansByTrace counts the spans of each trace, leaving those of cpd out.
 func SpansByTrace(batches []ptrace.Traces) map[pcommon.TraceID]int {
 	counts := map[pcommon.TraceID]int{}
 	for span := range collector.Spans(batches...) {
-		if !changespan.Is(span) {
+		if !changespan.Ours(span) {
 			counts[span.TraceID()]++
 		}
 	}
@@ -82,7 +82,7 @@ func RequireIntact(t *testing.T, input, output []ptrace.Traces) {
 
 func onlyChanges(batch ptrace.Traces) bool {
 	for span := range collector.Spans(batch) {
-		if !changespan.Is(span) {
+		if !changespan.Ours(span) {
 			return false
 		}
 	}

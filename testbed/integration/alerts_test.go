@@ -19,12 +19,16 @@ import (
 	"github.com/otel-cpd/otel-cpd/testbed/collectortest"
 )
 
-// ruleTest asks promtool whether exactly the expected alerts fire.
+// ruleTest is the start of a test for promtool.
 const ruleTest = `
 rule_files: [%q]
 tests:
   - interval: 1m
     input_series: [%s]
+`
+
+// firing asks whether exactly the expected alerts fire.
+const firing = `
     promql_expr_test:
       - expr: count by (alertname, cpd_suspect, cpd_service) (ALERTS{alertstate="firing"})
         eval_time: 0m
@@ -35,18 +39,24 @@ tests:
 // Each wanted alert is given by its labels.
 func checkAlerts(t *testing.T, scrape string, want ...string) {
 	t.Helper()
-	var series, samples []string
+	var samples []string
+	for _, labels := range want {
+		samples = append(samples, fmt.Sprintf("{labels: %q, value: 1}", labels))
+	}
+	testRules(t, scrape, fmt.Sprintf(firing, strings.Join(samples, ", ")))
+}
+
+func testRules(t *testing.T, scrape, expectation string) {
+	t.Helper()
+	var series []string
 	for line := range strings.Lines(scrape) {
 		if name, value, ok := strings.Cut(strings.TrimSpace(line), "} "); ok && !strings.HasPrefix(line, "#") {
 			series = append(series, fmt.Sprintf("{series: %q, values: %q}", name+"}", value))
 		}
 	}
 	require.NotEmpty(t, series)
-	for _, labels := range want {
-		samples = append(samples, fmt.Sprintf("{labels: %q, value: 1}", labels))
-	}
 	path := filepath.Join(t.TempDir(), "test.yaml")
-	test := fmt.Sprintf(ruleTest, collector.Path("examples/prometheus/alerts.yaml"), strings.Join(series, ", "), strings.Join(samples, ", "))
+	test := fmt.Sprintf(ruleTest, collector.Path("examples/prometheus/alerts.yaml"), strings.Join(series, ", ")) + expectation
 	require.NoError(t, os.WriteFile(path, []byte(test), 0o600))
 	run(t, "", nil, "promtool", "test", "rules", path)
 }

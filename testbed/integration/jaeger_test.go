@@ -45,8 +45,11 @@ type jaegerSpan struct {
 	jaegerRef
 	OperationName string
 	StartTime     int64 // In microseconds.
-	References    []jaegerRef
-	Tags          []struct {
+	References    []struct {
+		jaegerRef
+		RefType string
+	}
+	Tags []struct {
 		Key   string
 		Value json.RawMessage
 	}
@@ -129,8 +132,10 @@ func TestJaegerExample(t *testing.T) {
 	changes := api.search(t, "cpd", map[string]string{
 		change.KeyService: fault.Service, change.KeySignal: "latency", change.KeyDirection: "up",
 	})
-	require.NotEmpty(t, changes)
-	slowdown := changes[0]
+	// A search returns whole traces, and so whole incidents.
+	i := slices.IndexFunc(changes, func(s jaegerSpan) bool { return s.OperationName == fault.Service+": latency up" })
+	require.GreaterOrEqual(t, i, 0)
+	slowdown := changes[i]
 	assert.Contains(t, slowdown.tag(change.KeySummary), fault.Service)
 
 	marked := api.search(t, fault.Service, map[string]string{"cpd.changed": "true"})
@@ -140,7 +145,10 @@ func TestJaegerExample(t *testing.T) {
 
 	var before, after int
 	for _, link := range slowdown.References {
-		if api.follow(t, link).StartTime < fault.Time.UnixMicro() {
+		if link.RefType == "CHILD_OF" && link.TraceID == slowdown.TraceID {
+			continue // The root of its incident.
+		}
+		if api.follow(t, link.jaegerRef).StartTime < fault.Time.UnixMicro() {
 			before++
 		} else {
 			after++
