@@ -78,10 +78,10 @@ func marksOn(batches ...ptrace.Traces) map[pcommon.SpanID]string {
 }
 
 func TestARefusedBatchComesAgainWithItsMarks(t *testing.T) {
-	want := slowShop(3 * minute)
+	want := slowShop()
 	start(t, setup{}).feed(want...)
 
-	r, got := start(t, setup{}), slowShop(3*minute)
+	r, got := start(t, setup{}), slowShop()
 	for _, batch := range got {
 		r.refuse(errBusy)
 		for range 2 {

@@ -46,15 +46,15 @@ func (r *rig) addressed() []string {
 	return slices.Sorted(maps.Keys(lines))
 }
 
-func slowShop(length time.Duration) []ptrace.Traces {
-	return traffic(synthetic.Shop(1, slowQuery(2*minute, 0)), length)
+func slowShop() []ptrace.Traces {
+	return traffic(synthetic.Shop(1, slowQuery(2*minute, 0)), 3*minute)
 }
 
 func TestTenantsAreKeptApart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, healthy := start(t, setup{config: byTenant}), traffic(synthetic.Shop(2), 4*minute)
 		r.refuse(fmt.Errorf("secret-of-acme and secret-of-twin: %w", errBusy))
-		for i, batch := range slowShop(3 * minute) {
+		for i, batch := range slowShop() {
 			r.from("twin", copyOf(batch))
 			r.from("acme", batch)
 			r.from("other", healthy[i])
@@ -72,14 +72,14 @@ func TestTenantsAreKeptApart(t *testing.T) {
 }
 
 func TestATenantsMarksHaveItsChangesID(t *testing.T) {
-	r, batches := start(t, setup{config: byTenant}), slowShop(3*minute)
+	r, batches := start(t, setup{config: byTenant}), slowShop()
 	r.from("acme", batches...)
 	assert.Equal(t, []string{r.feed()[0].ID}, slices.Compact(slices.Collect(maps.Values(marksOn(batches...)))))
 }
 
 func TestAMixOfTenantsLeavesWithNoOnesHeader(t *testing.T) {
 	r, others := start(t, setup{}), traffic(alone(10), 3*minute)
-	for _, batch := range slowShop(3 * minute) {
+	for _, batch := range slowShop() {
 		for ; len(others) > 0 && sentAt(others[0]) < sentAt(batch); others = others[1:] {
 			r.from("other", others[0])
 		}
@@ -138,19 +138,19 @@ func TestTenantsAreCapped(t *testing.T) {
 		host := newStorageHost()
 		r := start(t, setup{host: host, config: func(c *Config) { storedByTenant(c); c.MetadataCardinalityLimit = 1 }})
 		r.from("first", traffic(alone(10), 10*time.Second)...)
-		for _, batch := range slowShop(3 * minute) {
+		for _, batch := range slowShop() {
 			require.NoError(t, r.ConsumeTraces(t.Context(), batch))
 		}
 		assert.Empty(t, r.feed())
 		assert.Equal(t, 1, r.logged("too many tenants"))
 		metadatatest.AssertEqualProcessorCpdSpansSkipped(t, r.telemetry,
-			points(int64(merged(slowShop(3*minute)).SpanCount()), "reason", "tenant_limit"), metricdatatest.IgnoreTimestamp())
+			points(int64(merged(slowShop()).SpanCount()), "reason", "tenant_limit"), metricdatatest.IgnoreTimestamp())
 
 		measured := r.stats().Measured
 		time.Sleep(tenantLife + minute)
 		assert.Equal(t, measured, r.stats().Measured)
 		assert.Equal(t, []string{tenantsKey}, slices.Collect(maps.Keys(host.crashed().values)))
-		r.from("acme", slowShop(3*minute)...)
+		r.from("acme", slowShop()...)
 		assert.Equal(t, []string{"acme: search Query latency up"}, r.addressed())
 	})
 }
