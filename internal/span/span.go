@@ -89,3 +89,18 @@ func TraceHash(id [16]byte, end int64) uint64 {
 
 // Key identifies a span among all, given its TraceHash and its ID.
 func Key(trace, id uint64) uint64 { return intern.Mix(trace, id) }
+
+// Relation is how one span hangs on another.
+type Relation uint8
+
+// The relations.
+const (
+	// Within is a call or a step of a request, in the same process.
+	Within Relation = iota
+	// Answer is the span that served a call, which waited for it.
+	Answer
+	// Message is the span that took what a producer sent, which did not wait.
+	Message
+	// Relations is their number.
+	Relations
+)

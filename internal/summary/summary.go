@@ -15,10 +15,15 @@ import (
 // MaxSamples is how many spans a Summary keeps.
 const MaxSamples = 12
 
+// Series numbers the series in one table, from 1. A number is used again once its series is gone.
+type Series uint32
+
 // Summary is the spans of one series that ended in one step of time, which is a second unless
 // a detector needs less.
 type Summary struct {
 	Site *span.Site
+	// Series is the number that the table gave to Site, or 0. It means nothing in another process.
+	Series Series
 	// At is when the step begins.
 	At time.Duration
 	// Count and Failures count every span. Repeats counts the failures that came after another
@@ -29,6 +34,10 @@ type Summary struct {
 	// Weight and FailedWeight are how many spans they stand for under sampling, and Busy the
 	// time that all of those took, in nanoseconds.
 	Weight, FailedWeight, Busy float64
+	// Followed counts the requests whose parts were measured, and Own is the time that they spent
+	// in none. Served is, for overheads, the time that the callee took.
+	Followed    uint32
+	Own, Served time.Duration
 	// Example is the slowest failed span or, if none failed, the slowest span.
 	Example Example
 	// Samples has the spans with the lowest trace hashes, one for each, in that order.
@@ -77,3 +86,6 @@ func BinOf(code histogram.Code) uint8 {
 
 // BinStart returns the shortest duration in a bin.
 func BinStart(index uint8) histogram.Code { return firstBin + histogram.Code(index)*BinWidth }
+
+// ProvenSpans is how many spans show that a series' name is no one-off.
+const ProvenSpans = 4

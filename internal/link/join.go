@@ -1,0 +1,146 @@
+package link
+
+import (
+	"math/bits"
+	"sync"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/span"
+)
+
+const (
+	// The join table has cellsPerEnd cells for each end that waited in joinWait, within bounds.
+	// Few ends are then overwritten while they wait, and a small system's table stays in the cache.
+	joinWait    = 5 * time.Second
+	cellsPerEnd = 12
+	fewestCells = 1 << 14
+	mostCells   = 1 << 19
+)
+
+// end is one end of a call or a message.
+type end struct {
+	// key is the span.Key of the calling span.
+	key          uint64
+	site         *span.Site
+	at, duration time.Duration
+	sender       uint32
+	role         span.Role
+	// caller marks the end that called, and shared a server under its own ID, in case that is
+	// its client's too.
+	caller, shared, failed bool
+}
+
+// offer is an end on its way through the table. One that does not wait only looks.
+type offer struct {
+	end
+	span  *span.Span
+	waits bool
+}
+
+// joins holds ends until the other one arrives, in either order and in any batch. A newer end
+// overwrites whatever is in its place, so under overload a share of the calls is still joined.
+type joins struct {
+	mu    sync.Mutex
+	cells []end
+	// waited ends have come since a time.
+	waited int
+	since  time.Duration
+}
+
+// offer lists a span of a site as an end of the calls that it may be part of. It is top if its
+// parent is not in this process, and a leaf if it has no children here.
+func (s *Scratch) offer(x *span.Span, site *span.Site, top, leaf bool) {
+	waits := s.quota.takes(x)
+	if x.Role.Calls() {
+		if waits && !x.Idle {
+			s.add(x, site, span.Key(x.Trace, x.ID()), true).caller = true
+		}
+		// A proxy's call is the child of a call in another process.
+		if waits && top && x.Parent != 0 {
+			s.add(x, site, span.Key(x.Trace, x.Parent), false)
+		}
+		if x.Link == 0 {
+			return
+		}
+	}
+	// A callee looks for every call, since a rare caller may be among them.
+	if x.Link != 0 && x.Link != span.Key(x.Trace, x.Parent) {
+		s.add(x, site, x.Link, waits).role = span.Consumer
+	}
+	if x.Role.Calls() {
+		return
+	}
+	if top && x.Parent != 0 {
+		s.add(x, site, span.Key(x.Trace, x.Parent), waits)
+	}
+	if !waits {
+		return
+	}
+	// One trace in probeEvery finds out whether IDs are shared, as Zipkin's are. Another shows
+	// whether a request with no call span is the parent of one elsewhere, as a sidecar's is.
+	const probeEvery = 4
+	switch shares := x.Role == span.Server && s.shares.has(site.ServiceHash); {
+	case shares, x.Role == span.Server && x.Trace%probeEvery == 0:
+		s.add(x, site, span.Key(x.Trace, x.ID()), true).shared = true
+	case leaf && (x.Role == span.Unspecified || x.Trace%probeEvery == 1):
+		s.add(x, site, span.Key(x.Trace, x.ID()), true).caller = true
+	}
+}
+
+func (s *Scratch) add(x *span.Span, site *span.Site, key uint64, waits bool) *offer {
+	s.offers = append(s.offers, offer{})
+	o := &s.offers[len(s.offers)-1]
+	o.key, o.site, o.at, o.duration, o.sender = key, site, s.group.At(x), x.Duration, uint32(s.group.Sender)
+	o.role, o.failed, o.span, o.waits = x.Role, x.Outcome == span.Failed, x, waits
+	if x.Idle {
+		o.duration = 0 // A message is received when the wait for it ends.
+	}
+	return o
+}
+
+// join looks for the other end of each offer, and measures the calls that it finds. An end that is
+// found stays, since a message can have several consumers.
+func (s *Scratch) join() {
+	j := &s.joins
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.fit(s.group.Now)
+	for i := range s.offers {
+		o := &s.offers[i]
+		switch cell := &j.cells[o.key&uint64(len(j.cells)-1)]; {
+		case cell.key != o.key || cell.caller == o.caller:
+			if o.waits {
+				*cell = o.end
+				j.waited++
+			}
+		case o.caller:
+			s.measureEdge(&o.end, cell, o.span)
+			*cell = o.end
+		default:
+			s.measureEdge(cell, &o.end, o.span)
+		}
+	}
+}
+
+func (j *joins) fit(now time.Duration) {
+	if now-j.since > joinWait {
+		if size := len(j.cells); size > fewestCells && 4*j.waited*cellsPerEnd < size {
+			j.resize(size / 2)
+		}
+		j.waited, j.since = 0, now
+	}
+	if size := min(max(j.waited*cellsPerEnd, fewestCells), mostCells); size > len(j.cells) {
+		j.resize(size)
+	}
+}
+
+// resize rounds the size up to a power of two, and keeps the ends that fit.
+func (j *joins) resize(size int) {
+	old := j.cells
+	j.cells = make([]end, 1<<bits.Len(uint(size-1)))
+	for i := range old {
+		if old[i].site != nil {
+			j.cells[old[i].key&uint64(len(j.cells)-1)] = old[i]
+		}
+	}
+}
