@@ -15,9 +15,11 @@ func (s Subject) Label() string {
 	label := s.Service.Name
 	switch {
 	case s.Caller.Name != "":
-		label = s.Caller.Name + " → " + label
+		label = strings.TrimSuffix(s.Caller.Name+" → "+label+" "+s.Operation, " ")
 	case s.Operation != "" && s.Kind == Call:
-		label += " calling " + s.Operation
+		if label += " calling " + s.Operation; s.Peer != "" && !strings.Contains(s.Operation+s.Dimensions, s.Peer) {
+			label += " on " + s.Peer
+		}
 	case s.Operation != "":
 		label += " " + s.Operation
 	}
@@ -33,20 +35,28 @@ func (s Subject) Label() string {
 	return Printable(label)
 }
 
+// Sure is the least SuspectShare at which a suspect is named without a doubt.
+const Sure = 0.5
+
 // Describe returns the sentence for c.Summary.
 func (c *Change) Describe() string {
 	var s strings.Builder
-	fmt.Fprintf(&s, "%s: %s at %s UTC", c.Label(), c.movement(), c.Time.UTC().Format(time.TimeOnly))
+	fmt.Fprintf(&s, "%s: %s at %s UTC", c.Label(), c.Movement(), c.Time.UTC().Format(time.TimeOnly))
 	if c.Explanation != "" {
 		fmt.Fprintf(&s, ", concentrated in %s", c.Explanation)
 	}
-	if c.Suspect != "" && c.Suspect != c.Service.Name && !c.Recovered {
+	switch {
+	case c.Suspect == "" || c.Recovered:
+	case c.SuspectShare > 0 && c.SuspectShare < Sure:
+		fmt.Fprintf(&s, "; unsure where it began, perhaps in %s", c.Suspect)
+	case c.Suspect != c.Service.Name:
 		fmt.Fprintf(&s, "; it probably began in %s", c.Suspect)
 	}
 	return Printable(s.String()) + "."
 }
 
-func (c *Change) movement() string {
+// Movement says what moved and how far, such as "median latency rose from 3 ms to 45 ms".
+func (c *Change) Movement() string {
 	before, after := FormatValue(c.Before, c.Unit), FormatValue(c.After, c.Unit)
 	verb := "moved"
 	switch {
@@ -65,6 +75,8 @@ func (c *Change) movement() string {
 // Quantity names what Before and After measure, such as "median latency".
 func (c *Change) Quantity() string {
 	switch {
+	case c.Signal == Latency && c.Kind == Wait:
+		return strings.TrimSpace(c.Measure + " queue wait")
 	case c.Signal == Latency && c.Caller.Name != "":
 		return strings.TrimSpace(c.Measure + " call overhead")
 	case c.Signal == Latency:

@@ -18,6 +18,8 @@ type Finding struct {
 	Found, Due time.Duration
 	// Cut is the duration beyond which a span shows a change in latency, or 0 if any does.
 	Cut histogram.Code
+	// Calls has, for an overhead, the hashes of the caller's sites that show it. The diagnose stage sets it.
+	Calls []uint64
 	// MayRecover says that the detector would report the end of this change.
 	MayRecover bool
 }
@@ -30,4 +32,27 @@ type Anchor struct {
 	Onset     time.Duration
 	// Sharp says that the date is that of a busy count, which is better than that of a queue it fills.
 	Sharp bool
+}
+
+// Stamp rounds a detector's numbers, and says when and where they were found. A detector may have given a later time.
+func (f *Finding) Stamp(clock Clock, collector string) {
+	const digits = 4
+	f.Before, f.After, f.Score = change.Round(f.Before, digits), change.Round(f.After, digits), change.Round(f.Score, digits)
+	f.Divergence, f.Found, f.Collector = change.Round(f.Divergence, digits), clock.Now, collector
+	if f.Shape == "" {
+		f.Shape = change.Step
+	}
+	if now := clock.Time(clock.Now); now.After(f.DetectedTime) {
+		f.DetectedTime = now
+	}
+	// Across a jump of the clock, or by rounding, the times can be out of order.
+	if f.Time.After(f.DetectedTime) {
+		f.Time = f.DetectedTime
+	}
+	if f.TimeLow.After(f.Time) {
+		f.TimeLow = f.Time
+	}
+	if !f.TimeHigh.IsZero() && f.TimeHigh.Before(f.Time) {
+		f.TimeHigh = f.Time
+	}
 }

@@ -35,7 +35,9 @@ func (s *Scratch) measureTree() {
 			s.offer(n.Span, t.nodes[n.outer].Site, false, false)
 		case n.inner:
 		case n.Role.Calls():
-			s.measure(n.Span)
+			if m := s.measure(n.Span); n.request != none {
+				m.Request = t.nodes[n.request].Site
+			}
 			s.offer(n.Span, n.Site, n.parent == none, false)
 		default:
 			if m := s.measure(n.Span); !n.Idle && s.quota.takes(n.Span) {

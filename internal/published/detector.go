@@ -17,19 +17,13 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-// maxWeight is the most requests that one span can stand for: the reciprocal of
-// the least probability in OpenTelemetry's sampling.
-const maxWeight = 1 << 56
-
-// Observation is one measured span.
+// Observation is some spans of one subject that ended in one interval.
 type Observation struct {
-	Subject  change.Subject
-	End      time.Time
-	Duration time.Duration
-	Failed   bool
-	// Weight is the number of requests that the span stands for under sampling.
-	// Anything below 1 counts as 1.
-	Weight float64
+	Subject change.Subject
+	End     time.Time
+	// Weight is the number of requests that the Spans stand for under sampling. Failed is how
+	// many of those failed, and Busy the milliseconds that they took in all.
+	Spans, Weight, Failed, Busy float64
 }
 
 // Transition says that a request (From) made a call (To), which failed or not.
@@ -74,26 +68,14 @@ func New(name string, signals []change.Signal, s Settings) (*Detector, error) {
 	return &Detector{interval: cmp.Or(s.Interval, defaultInterval), table: newTable(rules), pending: pending{}, next: math.MinInt64}, nil
 }
 
-// Observe records a span. Spans may come out of order, but one that ends before
-// the last Advance is ignored.
+// Observe records spans. They may come out of order, but those that end before the
+// last Advance are ignored.
 func (d *Detector) Observe(o Observation) {
-	index := d.index(o.End)
-	if index < d.next {
-		return
+	if index := d.index(o.End); index >= d.next {
+		if c := d.pending.cell(index, d.table.operation(o.Subject)); c != nil {
+			c.add(tally{spans: o.Spans, weight: o.Weight, failed: o.Failed, busy: o.Busy})
+		}
 	}
-	c := d.pending.cell(index, d.table.operation(o.Subject))
-	if c == nil {
-		return
-	}
-	t := tally{spans: 1, weight: 1}
-	if o.Weight > 1 {
-		t.weight = min(o.Weight, maxWeight)
-	}
-	if o.Failed {
-		t.failed = t.weight
-	}
-	t.busy = t.weight * millis(max(o.Duration, 0))
-	c.add(t)
 }
 
 // Transit records a call. It is ignored until a span of From has been observed.

@@ -41,10 +41,7 @@ func TestNewRejects(t *testing.T) {
 func TestOrderOfArrivalAndOfAdvancesIsImmaterial(t *testing.T) {
 	var spans []Observation
 	for i := range 6000 {
-		spans = append(spans, Observation{
-			Subject: request("cart", strconv.Itoa(i%3)), End: at(float64(i) / 50),
-			Duration: time.Duration(10+i/3000*90) * time.Millisecond,
-		})
+		spans = append(spans, one(request("cart", strconv.Itoa(i%3)), at(float64(i)/50), time.Duration(10+i/3000*90)*time.Millisecond, false, 1))
 	}
 	inOrder := newRig(t, "bhattacharyya", Settings{}, 1)
 	var want []change.Change
@@ -117,7 +114,7 @@ func TestJudgedAndForget(t *testing.T) {
 func TestCategoriesStayBoundedAndAreReused(t *testing.T) {
 	r := newRig(t, "bic", Settings{}, 1, change.Flow)
 	for second := range 60 {
-		r.Observe(Observation{Subject: steady.subject, End: at(r.now)})
+		r.Observe(one(steady.subject, at(r.now), 0, false, 1))
 		for i := range 300 {
 			r.Transit(Transition{From: steady.subject, To: call("cart", fmt.Sprint(second, i)), End: at(r.now)})
 		}
@@ -134,7 +131,7 @@ func TestCategoriesStayBoundedAndAreReused(t *testing.T) {
 func TestSpansFromTheFutureCannotCrowdOutThePresent(t *testing.T) {
 	r := newRig(t, "bic", Settings{}, 1, change.Latency)
 	for i := range maxPending + 10 {
-		r.Observe(Observation{Subject: steady.subject, End: at(1e6 + float64(i))})
+		r.Observe(one(steady.subject, at(1e6+float64(i)), 0, false, 1))
 	}
 	assert.Len(t, r.pending, maxPending)
 	r.play(40, steady)
@@ -214,7 +211,7 @@ func TestChangesAreWellFormedAndRepeatable(t *testing.T) {
 			case roll < 70:
 				r.Transit(Transition{From: subject, To: call("0", strconv.Itoa(rng.IntN(3))), End: end, Failed: roll < 30})
 			default:
-				r.Observe(Observation{subject, end, durations[rng.IntN(len(durations))], roll < 90, weights[rng.IntN(len(weights))]})
+				r.Observe(one(subject, end, durations[rng.IntN(len(durations))], roll < 90, weights[rng.IntN(len(weights))]))
 			}
 		}
 		return changes

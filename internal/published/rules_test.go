@@ -45,7 +45,7 @@ func TestAnObservationIsTheIntervalsAverage(t *testing.T) {
 	r := newRig(t, "bic", Settings{}, 1, change.Latency)
 	r.exactly(40, 1, 10*time.Millisecond)
 	for range 20 {
-		r.Observe(Observation{Subject: steady.subject, End: at(r.now), Duration: 370 * time.Millisecond})
+		r.Observe(one(steady.subject, at(r.now), 370*time.Millisecond, false, 1))
 		r.exactly(1, 3, 10*time.Millisecond)
 	}
 	assert.InDelta(t, 100, r.only(t).After, 1e-9)

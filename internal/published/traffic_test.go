@@ -70,7 +70,7 @@ func (r *rig) play(seconds int, streams ...stream) {
 
 func (r *rig) send(s stream, end time.Time) {
 	duration := time.Duration(s.millis * math.Exp(0.4*r.rng.NormFloat64()) * float64(time.Millisecond))
-	r.Observe(Observation{Subject: s.subject, End: end, Duration: duration, Failed: r.rng.Float64() < s.errors, Weight: s.weight})
+	r.Observe(one(s.subject, end, duration, r.rng.Float64() < s.errors, s.weight))
 	if r.rng.Float64() < s.calls {
 		r.Transit(Transition{From: s.subject, To: call(s.subject.Service.Name, "SELECT"), End: end, Failed: r.rng.Float64() < s.callErrors})
 	}
@@ -80,13 +80,13 @@ func (r *rig) send(s stream, end time.Time) {
 func (r *rig) exactly(seconds, n int, duration time.Duration) {
 	for range seconds {
 		for range n {
-			r.Observe(Observation{Subject: steady.subject, End: at(r.now + 0.5), Duration: duration})
+			r.Observe(one(steady.subject, at(r.now+0.5), duration, false, 1))
 		}
 		r.advance(1)
 	}
 }
 
-// advance moves the clock, and stamps the changes as the engine would.
+// advance moves the clock, and stamps the changes as the pipeline would.
 func (r *rig) advance(seconds float64) {
 	r.now += seconds
 	for _, c := range r.Advance(at(r.now)) {
@@ -100,4 +100,16 @@ func (r *rig) only(t *testing.T) change.Change {
 	t.Helper()
 	require.Len(t, r.changes, 1)
 	return r.changes[0]
+}
+
+// one returns the observation of a single span, with a weight that a reader could give it.
+func one(subject change.Subject, end time.Time, duration time.Duration, failed bool, weight float64) Observation {
+	o := Observation{Subject: subject, End: end, Spans: 1, Weight: 1}
+	if weight > 1 {
+		o.Weight = min(weight, 1e9)
+	}
+	if o.Busy = o.Weight * millis(max(duration, 0)); failed {
+		o.Failed = o.Weight
+	}
+	return o
 }

@@ -16,23 +16,6 @@ type Episode struct {
 	Recovery *change.Change
 }
 
-// Quantity names what the change's levels measure.
-func (e Episode) Quantity() string {
-	if e.Kind == change.Wait && e.Signal == change.Latency {
-		return strings.TrimSpace(e.Measure + " queue wait")
-	}
-	return e.Change.Quantity()
-}
-
-// Label names what changed, with the peer of a call.
-func (e Episode) Label() string {
-	label, peer := e.Change.Label(), change.Printable(e.Peer)
-	if !strings.Contains(label, peer) {
-		label += " at " + peer
-	}
-	return label
-}
-
 // Incident is a group of related changes with bad news in it: latency or errors
 // rose, or traffic stopped.
 type Incident struct {

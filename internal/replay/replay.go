@@ -13,8 +13,8 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/capture"
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/inproc"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor"
 )
 
@@ -35,7 +35,7 @@ type Options struct {
 	Again bool
 	// Tap, if set, sees every measurement. With Auto, a replay that starts over
 	// shows it some of them twice.
-	Tap func(engine.Sample)
+	Tap func(pipeline.Sample)
 	// Progress, if set, is called often, from one goroutine at a time.
 	Progress func(Progress)
 }
@@ -56,7 +56,7 @@ type Result struct {
 	Headlines []change.Headline
 	// Routine has the changes that were not reported because they come daily or weekly.
 	Routine []change.Change
-	Stats   engine.Stats
+	Stats   pipeline.Stats
 	// Order is the one that was used: Arrival or Time.
 	Order Order
 	// From and To bound the spans' ends, less any that are hours from the bulk.
@@ -84,7 +84,7 @@ func Run(files capture.Files, opts Options) (*Result, error) {
 }
 
 func attempt(files capture.Files, opts Options) (*Result, error) {
-	runner, err := inproc.New(opts.Config, inproc.Options{Tap: opts.Tap})
+	runner, err := inproc.New(opts.Config, opts.Tap)
 	if err != nil {
 		return nil, err
 	}
@@ -100,17 +100,18 @@ func attempt(files capture.Files, opts Options) (*Result, error) {
 		result.Order, produce = Time, in.sorted
 	}
 	var covered extent
+	var news change.News
 	err = pipe(produce, func(batch ptrace.Traces) error {
 		covered.add(batch)
-		changes, err := runner.Consume(batch)
-		result.Changes = append(result.Changes, changes...)
-		return err
+		more, _ := runner.Consume(batch)
+		news.Append(more)
+		return nil
 	})
-	pending, closeErr := runner.Close()
-	if err := errors.Join(err, closeErr); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	result.Changes = append(result.Changes, pending...)
+	news.Append(runner.Close())
+	result.Changes, result.Headlines = news.Changes, news.Headlines
 	result.Stats, result.Warnings = runner.Stats(), in.warnings
 	result.From, result.To = covered.bulk()
 	return result, nil

@@ -26,17 +26,14 @@ func replayed(t *testing.T, files capture.Files, order Order) *Result {
 }
 
 func TestArrivalOrderGivesJustWhatTheProcessorGives(t *testing.T) {
-	runner, err := inproc.New(DefaultConfig(), inproc.Options{})
+	p, err := inproc.New(DefaultConfig(), nil)
 	require.NoError(t, err)
 	var want []change.Change
 	for _, batch := range batches(traffic()) {
-		changes, err := runner.Consume(batch)
-		require.NoError(t, err)
-		want = append(want, changes...)
+		news, _ := p.Consume(batch)
+		want = append(want, news.Changes...)
 	}
-	pending, err := runner.Close()
-	require.NoError(t, err)
-	want = append(want, pending...)
+	want = append(want, p.Close().Changes...)
 	require.NotEmpty(t, want)
 
 	all := batches(traffic())

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 )
 
 func sampleResult() *Result {
@@ -29,7 +29,7 @@ func sampleResult() *Result {
 	}
 	return &Result{
 		Changes: []change.Change{slower("a", "web", "web", 61*time.Second, 2000), slower("b", "cart", "cart", time.Minute, 200), recovery, mix},
-		Stats:   engine.Stats{Spans: 12000, Series: 3}, From: epoch, To: epoch.Add(5 * time.Minute),
+		Stats:   pipeline.Stats{Spans: 12000, Series: 3}, From: epoch, To: epoch.Add(5 * time.Minute),
 	}
 }
 
@@ -73,8 +73,8 @@ func TestTheLastAnswerLeadsAnIncident(t *testing.T) {
   Cause: SELECT�
   Felt at: web GET /, web POST /
   BEGAN     DETECTED  RECOVERED  CHANGE                      BEFORE  AFTER   WHERE
-  12:01:00  +8s       -          median latency up           20 ms   200 ms  cart calling SELECT at db
-  12:01:01  +8s       -          p99.9 queue wait drifts up  20 ms   2 s     jobs → web
+  12:01:00  +8s       -          median latency up           20 ms   200 ms  cart calling SELECT on db
+  12:01:01  +8s       -          p99.9 queue wait drifts up  20 ms   2 s     jobs → web GET /
 
 1 incident, 2 changes. Not reported, as daily or weekly routine: 1 change.
 Read 12,000 spans in 3 series, 2025-03-01 12:00:00 to 12:05:00 UTC (5m).

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 	"github.com/otel-cpd/otel-cpd/internal/replay"
 )
 
@@ -155,7 +155,7 @@ func TestTheFarTailIsPlotted(t *testing.T) {
 		if i%500 == 0 && i >= 100_000 {
 			took = 3 * time.Second
 		}
-		p.recorder.add(engine.Sample{Subject: c.Subject, End: epoch.Add(time.Duration(i) * changeAt / 100_000), Duration: took, Weight: 1})
+		p.recorder.add(pipeline.Sample{Subject: c.Subject, End: epoch.Add(time.Duration(i) * changeAt / 100_000), Duration: took, Weight: 1})
 	}
 	lead := p.Stories[0].Lead()
 	points, ticks := lead.track.points(), lead.Histograms().XTicks

@@ -2,7 +2,7 @@ package report
 
 import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 )
 
 // maxServices bounds the overview. A track takes about 130 kB.
@@ -35,7 +35,7 @@ func (r *recorder) watch(c *change.Change, over period) *track {
 	return t
 }
 
-func (r *recorder) add(s engine.Sample) {
+func (r *recorder) add(s pipeline.Sample) {
 	if service := s.Subject.Service; r.services[service] == nil && isRequest(s.Subject) {
 		if len(r.services) < maxServices {
 			latency := &change.Change{Subject: change.Subject{Service: service}, Signal: change.Latency, Unit: change.UnitMillis}

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 	"github.com/otel-cpd/otel-cpd/internal/replay"
 )
 
@@ -46,7 +46,7 @@ func recordedResult(service string, result *replay.Result) *page {
 	result.From, result.To, result.Stats.Series, result.Stats.Judged = epoch, epoch.Add(2*changeAt), 3, 3
 	p := newPage(result)
 	for at := time.Second / 2; at < 2*changeAt; at += time.Second {
-		add := func(s engine.Sample) {
+		add := func(s pipeline.Sample) {
 			s.End, s.Weight = epoch.Add(at), 1
 			p.recorder.add(s)
 		}
@@ -54,15 +54,15 @@ func recordedResult(service string, result *replay.Result) *page {
 		if at > changeAt {
 			requests, calls, took = 3, 6, 100*time.Millisecond
 		}
-		add(engine.Sample{Subject: subject(service, "other"), Duration: time.Second})
-		add(engine.Sample{Subject: subject("elsewhere", "get"), Duration: time.Second})
+		add(pipeline.Sample{Subject: subject(service, "other"), Duration: time.Second})
+		add(pipeline.Sample{Subject: subject("elsewhere", "get"), Duration: time.Second})
 		for i := range requests {
-			add(engine.Sample{Subject: subject(service, "get"), Duration: took, Failed: i == 1})
+			add(pipeline.Sample{Subject: subject(service, "get"), Duration: took, Failed: i == 1})
 		}
 		call := subject(service, "query")
 		call.Kind = change.Call
 		for i := range calls {
-			add(engine.Sample{Subject: call, Duration: time.Millisecond, Parent: "get", Failed: i%2 == 1})
+			add(pipeline.Sample{Subject: call, Duration: time.Millisecond, Parent: "get", Failed: i%2 == 1})
 		}
 	}
 	return p

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 )
 
 const (
@@ -83,7 +83,7 @@ func newTrack(of *change.Change, p period) *track {
 	return &track{of: of, period: p, step: step, steps: make([]tally, max(p.length()/step, 1))}
 }
 
-func (t *track) add(s *engine.Sample) {
+func (t *track) add(s *pipeline.Sample) {
 	i := int(s.End.Sub(t.from) / t.step)
 	plotted := !s.End.Before(t.from) && i < len(t.steps)
 	if !plotted && !t.before.holds(s.End) && !t.after.holds(s.End) {
@@ -112,7 +112,7 @@ func (t *track) add(s *engine.Sample) {
 
 // classify says whether a sample is one of those that c's quantity is taken over,
 // and whether it is one that the quantity counts.
-func classify(c *change.Change, s *engine.Sample) (counts, hit bool) {
+func classify(c *change.Change, s *pipeline.Sample) (counts, hit bool) {
 	counts = covers(c.Subject, s.Subject)
 	switch {
 	case amongServices(c):

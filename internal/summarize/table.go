@@ -89,9 +89,10 @@ func (t *Table) Number(set *summary.Set, now time.Duration) (refused Refusals) {
 			continue
 		}
 		if e.folded {
+			s.Site = e.site
 			refused.Folded += int(s.Count)
 		}
-		s.Site, s.Series = e.site, e.number
+		s.Series = e.number
 		e.hear(s.Count, now)
 	}
 	for i := range set.Parts {

@@ -89,3 +89,11 @@ func BinStart(index uint8) histogram.Code { return firstBin + histogram.Code(ind
 
 // ProvenSpans is how many spans show that a series' name is no one-off.
 const ProvenSpans = 4
+
+// Grow returns a slice by series that has a place for the given one.
+func Grow[T any](bySeries []*T, series Series) []*T {
+	if missing := int(series) + 1 - len(bySeries); missing > 0 {
+		return append(bySeries, make([]*T, missing)...)
+	}
+	return bySeries
+}

@@ -17,7 +17,7 @@ const (
 )
 
 // Span is what a window needs to know of a span. Times here and in the packages above
-// are durations since the origin of the engine's timeline.
+// are durations since the origin of the timeline.
 type Span struct {
 	End  time.Duration
 	Code histogram.Code
@@ -130,7 +130,28 @@ func (s *Second) Add(span Span, ref *change.SpanRef) {
 	if code >= s.example {
 		s.example, s.Example = code, *ref
 	}
+	s.Keep(span)
+}
 
+// Merge counts spans, of which the example took code. Their samples are for Keep.
+func (s *Second) Merge(count, failures, repeats uint32, example *change.SpanRef, code histogram.Code) {
+	s.Count, s.Failures = s.Count+count, s.Failures+failures
+	s.Repeats = uint16(min(uint32(s.Repeats)+repeats, math.MaxUint16))
+	marked := uint16(code)
+	if failures > 0 {
+		marked |= failedBit
+	}
+	if marked >= s.example {
+		s.example, s.Example = marked, *example
+	}
+}
+
+// Keep may keep a span that has been counted as a sample.
+func (s *Second) Keep(span Span) {
+	code, trace := uint16(span.Code), max(span.Trace, 1)
+	if span.Failed {
+		code |= failedBit
+	}
 	i := s.kept
 	if i == PerSecond {
 		if i = s.worst; trace >= s.highest {

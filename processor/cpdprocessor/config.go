@@ -13,7 +13,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/published"
-	"github.com/otel-cpd/otel-cpd/internal/spanread"
+	"github.com/otel-cpd/otel-cpd/internal/read"
 )
 
 const (
@@ -40,6 +40,11 @@ type Config struct {
 	// ExplainBy lists the attributes that a change may be concentrated in, most
 	// telling first.
 	ExplainBy []string `mapstructure:"explain_by"`
+	// ExplainByOnly turns off the search for other attributes that explain a change.
+	ExplainByOnly bool `mapstructure:"explain_by_only"`
+	// FailureCodes lists the HTTP and gRPC status codes that are failures, such as "429", "500-599" and
+	// "grpc:UNAVAILABLE". For a protocol with none, the semantic conventions decide.
+	FailureCodes []string `mapstructure:"failure_codes"`
 	// Exclude lists the spans that are passed on without being measured.
 	Exclude []ExcludeConfig `mapstructure:"exclude"`
 	// MaxSeries bounds the number of series, and with it the memory.
@@ -94,8 +99,11 @@ func (c *Config) Validate() error {
 	if c.MaxSeries < fewestSeries || c.MaxSeries > mostSeries {
 		errs = append(errs, fmt.Errorf("max_series is %d: it must be from %d to %d", c.MaxSeries, fewestSeries, mostSeries))
 	}
-	if len(c.Exclude) > spanread.MaxRules {
-		errs = append(errs, fmt.Errorf("exclude has %d rules: it may have at most %d", len(c.Exclude), spanread.MaxRules))
+	if _, err := c.failureCodes(); err != nil {
+		errs = append(errs, err)
+	}
+	if len(c.Exclude) > read.MaxRules {
+		errs = append(errs, fmt.Errorf("exclude has %d rules: it may have at most %d", len(c.Exclude), read.MaxRules))
 	}
 	return errors.Join(errs...)
 }

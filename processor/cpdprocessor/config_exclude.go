@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/otel-cpd/otel-cpd/internal/spanread"
+	"github.com/otel-cpd/otel-cpd/internal/read"
 )
 
 // ExcludeConfig matches the spans for which all of its regular expressions match.
@@ -28,9 +28,9 @@ func (c *ExcludeConfig) Validate() error {
 	return err
 }
 
-func (c *ExcludeConfig) rule() (spanread.Rule, error) {
+func (c *ExcludeConfig) rule() (read.Rule, error) {
 	if c.Service == "" && c.Operation == "" && len(c.Attributes) == 0 {
-		return spanread.Rule{}, errors.New("the rule is empty and would exclude every span: give service, operation or attributes")
+		return read.Rule{}, errors.New("the rule is empty and would exclude every span: give service, operation or attributes")
 	}
 	var errs []error
 	compile := func(key, expression string) *regexp.Regexp {
@@ -40,7 +40,7 @@ func (c *ExcludeConfig) rule() (spanread.Rule, error) {
 		}
 		return compiled
 	}
-	rule := spanread.Rule{
+	rule := read.Rule{
 		Service: compile("service", c.Service), Operation: compile("operation", c.Operation), Attributes: map[string]*regexp.Regexp{},
 	}
 	for _, key := range slices.Sorted(maps.Keys(c.Attributes)) {

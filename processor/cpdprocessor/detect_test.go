@@ -13,7 +13,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/changespan"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/emit/mark"
 	"github.com/otel-cpd/otel-cpd/internal/published"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 )
@@ -34,7 +34,7 @@ func TestOneReportAndOneRecovery(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			f.From, f.To = from, to
-			changes := detect(t, synthetic.Shop(1, f), 10*minute)
+			changes := changesIn(t, synthetic.Shop(1, f), 10*minute)
 			require.Len(t, changes, 2, headlines(changes))
 			began, ended := changes[0], changes[1]
 			assert.Equal(t, want, headlines(changes)[0])
@@ -75,7 +75,7 @@ func TestAChangeLeavesInThreeForms(t *testing.T) {
 			assert.Greater(t, span.EndTimestamp().AsTime().Sub(span.StartTimestamp().AsTime()), 60*time.Millisecond)
 		}
 	}
-	assert.Equal(t, engine.MarksPerChange, marked)
+	assert.Equal(t, mark.PerChange, marked)
 	assert.Equal(t, 1, events)
 
 	require.NotEmpty(t, c.ExamplesBefore)
@@ -89,7 +89,7 @@ func TestAChangeLeavesInThreeForms(t *testing.T) {
 }
 
 func TestALastingChangeBecomesTheBaseline(t *testing.T) {
-	changes := detect(t, synthetic.Shop(2, slowQuery(2*minute, 0), slowQuery(30*minute, 33*minute)), 36*minute)
+	changes := changesIn(t, synthetic.Shop(2, slowQuery(2*minute, 0), slowQuery(30*minute, 33*minute)), 36*minute)
 	require.Equal(t, []string{"search Query latency up", "search Query latency up", "search Query latency recovered"}, headlines(changes))
 	assert.InEpsilon(t, 160, changes[1].Before, 0.2)
 	assert.Equal(t, changes[1].ID, changes[2].Ends)
@@ -97,7 +97,7 @@ func TestALastingChangeBecomesTheBaseline(t *testing.T) {
 }
 
 func TestUsefulAfterThirtySeconds(t *testing.T) {
-	assert.Equal(t, []string{"search Query latency up"}, headlines(detect(t, synthetic.Shop(1, slowQuery(30*time.Second, 0)), 70*time.Second)))
+	assert.Equal(t, []string{"search Query latency up"}, headlines(changesIn(t, synthetic.Shop(1, slowQuery(30*time.Second, 0)), 70*time.Second)))
 }
 
 func alone(rate float64, faults ...fault) *synthetic.System {
@@ -136,9 +136,9 @@ func TestThinOperationsArePooled(t *testing.T) {
 	system := alone(0, fault{From: 30 * minute, Latency: 2.5})
 	for i := range 20 {
 		system.Services[0].Operations = append(system.Services[0].Operations,
-			synthetic.Operation{Name: fmt.Sprint("GET /", i), Rate: 0.05, Median: time.Duration(10+10*i) * time.Millisecond})
+			synthetic.Operation{Name: fmt.Sprint("GET /page", i), Rate: 0.05, Median: time.Duration(10+10*i) * time.Millisecond})
 	}
-	changes := detect(t, system, 40*minute)
+	changes := changesIn(t, system, 40*minute)
 	require.Equal(t, []string{"api latency up"}, headlines(changes))
 	assert.Less(t, changes[0].DetectedTime.Sub(synthetic.Epoch), 32*minute)
 }
@@ -147,7 +147,7 @@ func TestKindsOfSpan(t *testing.T) {
 	for _, kind := range []ptrace.SpanKind{ptrace.SpanKindUnspecified, ptrace.SpanKindInternal, ptrace.SpanKindConsumer, ptrace.SpanKindClient, ptrace.SpanKindProducer} {
 		system := alone(10, fault{From: 2 * minute, Latency: 4})
 		system.Services[0].Operations[0].Kind, system.Services[0].Operations[0].Unspecified = kind, kind == ptrace.SpanKindUnspecified
-		changes := detect(t, system, 3*minute)
+		changes := changesIn(t, system, 3*minute)
 		require.Len(t, changes, 1, kind)
 		assert.True(t, changes[0].Alarm())
 	}
@@ -159,7 +159,7 @@ func TestRoutineBurstsGoQuiet(t *testing.T) {
 		bursts = append(bursts, fault{From: at, To: at + 40*time.Second, Rate: 5})
 	}
 	// The first cannot be known for routine. A fall is no routine, and nor is a rise that lasts.
-	changes := detect(t, alone(10, append(bursts, fault{From: 62 * minute, To: 65 * minute, Rate: 0.1}, fault{From: 70 * minute, Rate: 5})...), 73*minute)
+	changes := changesIn(t, alone(10, append(bursts, fault{From: 62 * minute, To: 65 * minute, Rate: 0.1}, fault{From: 70 * minute, Rate: 5})...), 73*minute)
 	assert.Equal(t, []string{"api rate up", "api rate recovered", "api rate down", "api rate recovered", "api rate up"}, headlines(changes))
 }
 
@@ -170,7 +170,7 @@ func TestAPeriodicJobGoesQuiet(t *testing.T) {
 	}
 	system := alone(10, append(rests, fault{From: time.Hour, Service: "job", Silent: true})...)
 	system.Services = append(system.Services, synthetic.Service{Name: "job", Operations: system.Services[0].Operations})
-	changes := detect(t, system, 68*minute)
+	changes := changesIn(t, system, 68*minute)
 	assert.Equal(t, append(slices.Repeat([]string{"job rate down", "job rate recovered"}, 3), "job rate down"), headlines(changes))
 	assert.Greater(t, changes[len(changes)-1].DetectedTime.Sub(synthetic.Epoch), time.Hour, "only the run that does not come")
 }
@@ -190,7 +190,7 @@ func TestSuspects(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			c.fault.From = 3 * minute
-			changes := detect(t, synthetic.Shop(1, c.fault), 5*minute)
+			changes := changesIn(t, synthetic.Shop(1, c.fault), 5*minute)
 			require.ElementsMatch(t, c.want, headlines(changes))
 			for _, found := range changes {
 				assert.Equal(t, changes[0].IncidentID, found.IncidentID)
@@ -205,19 +205,19 @@ func TestAnEarlierFaultDoesNotShiftTheBlame(t *testing.T) {
 	for seed := range uint64(4) {
 		for _, second := range []fault{{Latency: 2}, {Calls: 4}} {
 			second.From, second.Service = 8*minute, "cart"
-			changes := detect(t, synthetic.Shop(seed+1, first, second), 10*minute)
+			changes := changesIn(t, synthetic.Shop(seed+1, first, second), 10*minute)
 			require.NotEmpty(t, changes)
 			last := changes[len(changes)-1]
 			assert.Greater(t, last.DetectedTime.Sub(synthetic.Epoch), second.From)
 			assert.Equal(t, "cart", last.Suspect)
 		}
 		outage := fault{From: first.To + 45*time.Second, Service: "cart", ErrorRate: 1}
-		assert.NotContains(t, headlines(detect(t, synthetic.Shop(seed+1, first, outage), 9*minute)), "web calling GetCart latency down")
+		assert.NotContains(t, headlines(changesIn(t, synthetic.Shop(seed+1, first, outage), 9*minute)), "web calling GetCart latency down")
 	}
 }
 
 func TestUnrelatedFaultsAreSeparateIncidents(t *testing.T) {
-	changes := detect(t, synthetic.Shop(1, slowQuery(3*minute, 0), fault{From: 3 * minute, Service: "web", Operation: "GET /", Latency: 4}), 4*minute)
+	changes := changesIn(t, synthetic.Shop(1, slowQuery(3*minute, 0), fault{From: 3 * minute, Service: "web", Operation: "GET /", Latency: 4}), 4*minute)
 	require.Len(t, changes, 2)
 	assert.NotEqual(t, changes[0].IncidentID, changes[1].IncidentID)
 }
@@ -284,7 +284,7 @@ func TestExplanations(t *testing.T) {
 			system := alone(10, c.fault)
 			system.Services[0].Pods = c.pods
 			var got []string
-			for _, found := range detect(t, system, 7*minute) {
+			for _, found := range changesIn(t, system, 7*minute) {
 				got = append(got, found.Explanation)
 			}
 			assert.Equal(t, c.want, got)
@@ -293,7 +293,7 @@ func TestExplanations(t *testing.T) {
 }
 
 func TestMixCarriesAdvice(t *testing.T) {
-	changes := detect(t, synthetic.Shop(1,
+	changes := changesIn(t, synthetic.Shop(1,
 		fault{From: 3 * minute, Service: "search", Operation: "Query", Rate: 1.8},
 		fault{From: 3 * minute, Service: "search", Operation: "Suggest", Rate: 0.2}), 5*minute)
 	require.Equal(t, []string{"search mix shift"}, headlines(changes))

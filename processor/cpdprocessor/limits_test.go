@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"runtime"
 	"slices"
-	"strconv"
 	"sync"
 	"testing"
 	"time"
@@ -17,17 +16,28 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/changespan"
-	"github.com/otel-cpd/otel-cpd/internal/incident"
+	"github.com/otel-cpd/otel-cpd/internal/diagnose"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 )
+
+// word returns a new name for each number. It has only letters, so nothing in it is known for an ID.
+func word(n int) string {
+	var letters []byte
+	for ; n > 0; n /= 20 {
+		letters = append(letters, byte('g'+n%20))
+	}
+	return string(letters)
+}
 
 func TestRunawayNamesLeaveRoomForOthers(t *testing.T) {
 	system := synthetic.Shop(1, slowQuery(6*minute, 0))
 	system.Services[0].Operations[1].Rate = 50
 	batches := slices.DeleteFunc(traffic(system, 7*minute), func(b ptrace.Traces) bool { return serviceOf(b) == "search" && sentAt(b) < 4*minute })
+	names := 0
 	for span := range spansOf(batches...) {
 		if span.Name() == "GET /" {
-			span.SetName("GET /" + span.SpanID().String())
+			names++
+			span.SetName("GET /" + word(names))
 		}
 	}
 	r := start(t, setup{config: func(c *Config) { c.MaxSeries = 100 }})
@@ -53,7 +63,7 @@ func heapMiB() float64 {
 	return float64(stats.HeapAlloc) / (1 << 20)
 }
 
-// Every span has a new name, pod and trace, and one batch in ten a new service too.
+// Every span has a new name, pod and trace, and a new peer or attribute value, and one batch in ten a new service too.
 func TestTenMillionNewNamesLeaveTheHeapFlat(t *testing.T) {
 	const batches, size = 10_000, 1000
 	r, batch := start(t, setup{}), ptrace.NewTraces()
@@ -71,7 +81,9 @@ func TestTenMillionNewNamesLeaveTheHeapFlat(t *testing.T) {
 		for i, span := range spans.All() {
 			n := b*size + i
 			end := pcommon.NewTimestampFromTime(synthetic.Epoch.Add(time.Duration(n) * time.Millisecond))
-			span.SetName("GET /users/" + strconv.Itoa(n))
+			name := word(n + 1)
+			span.SetName("GET /users/" + name)
+			span.Attributes().PutStr([]string{"tenant.id", "server.address"}[i%2], name)
 			span.SetTraceID([16]byte{byte(n), byte(n >> 8), byte(n >> 16), 1})
 			span.SetSpanID([8]byte{byte(n), 1})
 			span.SetParentSpanID([8]byte{byte(n), 2})
@@ -98,7 +110,7 @@ func TestAStormIsBoundedAndKeepsTheSuspect(t *testing.T) {
 		service := synthetic.Service{Name: fmt.Sprint("service-", s)}
 		for k := range 10 {
 			service.Operations = append(service.Operations, synthetic.Operation{
-				Name: fmt.Sprint("GET /", k), Rate: 1, Median: 5 * time.Millisecond, Calls: []synthetic.Call{{Service: "db", Operation: "Get", PerRequest: 1}},
+				Name: fmt.Sprint("GET /page", k), Rate: 1, Median: 5 * time.Millisecond, Calls: []synthetic.Call{{Service: "db", Operation: "Get", PerRequest: 1}},
 			})
 		}
 		system.Services = append(system.Services, service)
@@ -116,9 +128,9 @@ func TestAStormIsBoundedAndKeepsTheSuspect(t *testing.T) {
 	r := start(t, setup{})
 	changes := r.feed(batches...)
 	assert.Greater(t, r.stats().Held, int64(800))
-	assert.Less(t, len(changes), incident.Burst+incident.Reserve)
+	assert.Less(t, len(changes), diagnose.Burst+diagnose.Reserve)
 	i := slices.Index(headlines(changes), "db Get latency up")
-	require.GreaterOrEqual(t, i, incident.Burst, "it was found after the limit was reached")
+	require.GreaterOrEqual(t, i, diagnose.Burst, "it was found after the limit was reached")
 	assert.Equal(t, "db", changes[i].Suspect)
 	assert.Equal(t, "db", changes[len(changes)-1].Suspect)
 }

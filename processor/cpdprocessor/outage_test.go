@@ -16,7 +16,7 @@ func eachSeed(t *testing.T, rate float64, faults []fault, check func([]change.Ch
 	for seed := range uint64(8) {
 		system := alone(rate, faults...)
 		system.Seed, system.Noise.PauseEvery = seed+1, 0
-		check(detect(t, system, 6*minute))
+		check(changesIn(t, system, 6*minute))
 	}
 }
 
@@ -83,9 +83,9 @@ func TestABriefRiseInErrorsRecovers(t *testing.T) {
 }
 
 func TestHangingRequestsAreNoChangeOfRate(t *testing.T) {
-	changes := detect(t, alone(60, fault{From: 5 * minute, To: 9 * minute, Latency: 1000}), 14*minute)
+	changes := changesIn(t, alone(60, fault{From: 5 * minute, To: 9 * minute, Latency: 1000}), 14*minute)
 	assert.Equal(t, []string{"api GET / latency up", "api GET / latency recovered"}, headlines(changes))
 
-	changes = detect(t, alone(60, fault{From: 5 * minute, Latency: 1000, Rate: 0.3}), 14*minute)
+	changes = changesIn(t, alone(60, fault{From: 5 * minute, Latency: 1000, Rate: 0.3}), 14*minute)
 	assert.Equal(t, []string{"api GET / latency up", "api rate down"}, headlines(changes), "unless it lasts")
 }

@@ -17,7 +17,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/changespan"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
+	"github.com/otel-cpd/otel-cpd/internal/emit/mark"
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor/internal/metadatatest"
 )
@@ -123,7 +123,7 @@ func TestOwnMetrics(t *testing.T) {
 	ignore := metricdatatest.IgnoreTimestamp()
 	metadatatest.AssertEqualProcessorCpdChanges(t, r.telemetry, points(1, "signal", "latency"), ignore)
 	metadatatest.AssertEqualProcessorCpdSeries(t, r.telemetry, points(1, "", ""), ignore)
-	metadatatest.AssertEqualProcessorCpdSpansMarked(t, r.telemetry, points(engine.MarksPerChange, "", ""), ignore)
+	metadatatest.AssertEqualProcessorCpdSpansMarked(t, r.telemetry, points(mark.PerChange, "", ""), ignore)
 	metadatatest.AssertEqualProcessorCpdSpansSkipped(t, r.telemetry, points(1, "reason", "invalid_time"), ignore)
 	metadatatest.AssertEqualProcessorCpdSpansFolded(t, r.telemetry, points(0, "", ""), ignore)
 	metadatatest.AssertEqualProcessorCpdSpansMeasured(t, r.telemetry, points(int64(merged(batches).SpanCount()-1), "", ""), ignore)

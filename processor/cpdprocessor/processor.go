@@ -15,7 +15,6 @@ import (
 	"go.opentelemetry.io/collector/processor/processorhelper"
 	"go.uber.org/zap"
 
-	"github.com/otel-cpd/otel-cpd/internal/embedding"
 	"github.com/otel-cpd/otel-cpd/internal/emit"
 )
 
@@ -121,14 +120,6 @@ func (p *cpdProcessor) detect(ctx context.Context, traces ptrace.Traces) (ptrace
 }
 
 func (p *cpdProcessor) start(ctx context.Context, host component.Host) error {
-	if embedder, ok := host.(embedding.Host); ok {
-		d, err := p.blueprint.embed(embedder)
-		if err == nil {
-			p.tenants.only(p.tenantWith("", d))
-			p.running.Store(true)
-		}
-		return err
-	}
 	if err := p.store.connect(ctx, host); err != nil {
 		return err
 	}

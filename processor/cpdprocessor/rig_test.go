@@ -138,8 +138,8 @@ func (r *rig) tenant() *tenant { return r.Traces.(*cpdProcessor).tenants.all()[0
 
 func (r *rig) logged(text string) int { return r.logs.FilterMessageSnippet(text).Len() }
 
-// detect returns what `cpd: {}` finds in a system.
-func detect(t testing.TB, system *synthetic.System, length time.Duration) []change.Change {
+// changesIn returns what `cpd: {}` finds in a system.
+func changesIn(t testing.TB, system *synthetic.System, length time.Duration) []change.Change {
 	return start(t, setup{}).feed(traffic(system, length)...)
 }
 

@@ -7,18 +7,26 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/engine"
-	"github.com/otel-cpd/otel-cpd/internal/spanread"
+	"github.com/otel-cpd/otel-cpd/internal/detect"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
+	"github.com/otel-cpd/otel-cpd/internal/read"
 )
 
-func (c *Config) engineSettings() engine.Settings {
+// PipelineSettings returns the settings of the pipeline that c describes. It is for this module's own
+// programs, which run that pipeline without a collector: its result is an internal type, and may change.
+func (c *Config) PipelineSettings() (pipeline.Settings, error) {
+	reading, err := c.readSettings()
+	return pipeline.Settings{Read: reading, Detect: c.detectSettings(), MaxSeries: c.MaxSeries, Scope: c.scope()}, err
+}
+
+func (c *Config) detectSettings() detect.Settings {
 	tuning, _ := adaptive.Preset(c.Sensitivity) // Validate checks it.
 	tuning.Latency = cmp.Or(c.MinChange.Latency, tuning.Latency)
 	tuning.LatencyRatio = cmp.Or(c.MinChange.LatencyRatio, tuning.LatencyRatio)
 	tuning.ErrorRate = cmp.Or(c.MinChange.ErrorRate, tuning.ErrorRate)
 	tuning.RateRatio = cmp.Or(c.MinChange.RateRatio, tuning.RateRatio)
-	settings := engine.Settings{
-		Detector: c.Detector, Adaptive: tuning, Published: c.Published.settings(), ExplainBy: c.ExplainBy, MaxSeries: c.MaxSeries,
+	settings := detect.Settings{
+		Name: c.Detector, Adaptive: tuning, Published: c.Published.settings(), ExplainBy: c.ExplainBy, MaxSeries: c.MaxSeries,
 	}
 	for _, signal := range c.Signals {
 		settings.Signals = append(settings.Signals, change.Signal(signal))
@@ -26,8 +34,11 @@ func (c *Config) engineSettings() engine.Settings {
 	return settings
 }
 
-func (c *Config) readerSettings() (spanread.Settings, error) {
-	settings := spanread.Settings{Dimensions: c.Dimensions, ExplainBy: c.ExplainBy}
+func (c *Config) readSettings() (read.Settings, error) {
+	codes, err := c.failureCodes()
+	settings := read.Settings{
+		Dimensions: c.Dimensions, ExplainBy: c.ExplainBy, Discover: !c.ExplainByOnly, FailureCodes: codes, MaxSeries: c.MaxSeries,
+	}
 	for i := range c.Exclude {
 		rule, err := c.Exclude[i].rule()
 		if err != nil {
@@ -35,7 +46,15 @@ func (c *Config) readerSettings() (spanread.Settings, error) {
 		}
 		settings.Exclude = append(settings.Exclude, rule)
 	}
-	return settings, nil
+	return settings, err
+}
+
+func (c *Config) failureCodes() (read.FailureCodes, error) {
+	codes, err := read.ParseFailureCodes(c.FailureCodes)
+	if err != nil {
+		return codes, fmt.Errorf("failure_codes: %w", err)
+	}
+	return codes, nil
 }
 
 // scope describes the settings under which stored baselines would mean something
@@ -46,5 +65,9 @@ func (c *Config) scope() string {
 		rules = append(rules, fmt.Sprintf("%q %q %q", rule.Service, rule.Operation, rule.Attributes))
 	}
 	slices.Sort(rules)
-	return fmt.Sprintf("detector %s, signals %v, dimensions %q, exclude %v", c.Detector, slices.Sorted(slices.Values(c.Signals)), c.Dimensions, rules)
+	scope := fmt.Sprintf("detector %s, signals %v, dimensions %q, exclude %v", c.Detector, slices.Sorted(slices.Values(c.Signals)), c.Dimensions, rules)
+	if len(c.FailureCodes) > 0 {
+		scope += fmt.Sprintf(", failure_codes %q", slices.Sorted(slices.Values(c.FailureCodes)))
+	}
+	return scope
 }

@@ -224,7 +224,7 @@ func TestUselessStateGivesAWarningAndAColdStart(t *testing.T) {
 		"damaged: gzip: invalid checksum": flipped,
 		"damaged: a baseline holds":       edited(`"weights":[`, `"weights":[-1,`),
 		"damaged: its clock":              edited(`"now":`, `"now":-`),
-		"format version 2":                edited(`"version":1`, `"version":2`),
+		"format version 3":                edited(`"version":2`, `"version":3`),
 		"saved with other settings":       edited(`dimensions []`, `dimensions [\"tier\"]`),
 	} {
 		t.Run(cause, func(t *testing.T) {

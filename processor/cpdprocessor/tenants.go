@@ -38,12 +38,6 @@ func (ts *tenants) init(config *Config, create func(id string) (*tenant, error))
 	slices.Sort(ts.keys)
 }
 
-// only makes t the tenant of all batches.
-func (ts *tenants) only(t *tenant) {
-	ts.keys = nil
-	ts.add(t)
-}
-
 func (ts *tenants) add(t *tenant) {
 	ts.mu.Lock()
 	defer ts.mu.Unlock()

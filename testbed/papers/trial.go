@@ -12,6 +12,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/inproc"
+	"github.com/otel-cpd/otel-cpd/internal/pipeline"
 	"github.com/otel-cpd/otel-cpd/internal/webservicesim"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor"
 )
@@ -23,7 +24,7 @@ type Detector struct {
 	YAML string
 }
 
-func (d Detector) start() (*inproc.Runner, error) {
+func (d Detector) start() (*pipeline.Pipeline, error) {
 	retrieved, err := confmap.NewRetrievedFromYAML([]byte(d.YAML))
 	if err != nil {
 		return nil, err
@@ -36,7 +37,7 @@ func (d Detector) start() (*inproc.Runner, error) {
 	if err := conf.Unmarshal(cfg); err != nil {
 		return nil, err
 	}
-	return inproc.New(cfg, inproc.Options{})
+	return inproc.New(cfg, nil)
 }
 
 // Trial is what one detector reported on one run of a scenario.
@@ -90,31 +91,24 @@ func Trials(scenario string, seeds Seeds, detectors ...Detector) (map[Detector][
 }
 
 // detect simulates a run once, and passes each batch through every detector.
-// They can share it because a processor adds only marks, which none reads.
-func detect(run *webservicesim.Run, detectors []Detector) (reports [][]change.Change, err error) {
-	reports = make([][]change.Change, len(detectors))
-	var runners []*inproc.Runner
-	defer func() {
-		for i, runner := range runners {
-			last, closeErr := runner.Close()
-			reports[i], err = append(reports[i], last...), errors.Join(err, closeErr)
-		}
-	}()
+func detect(run *webservicesim.Run, detectors []Detector) ([][]change.Change, error) {
+	reports := make([][]change.Change, len(detectors))
+	var pipelines []*pipeline.Pipeline
 	for _, d := range detectors {
-		runner, err := d.start()
+		p, err := d.start()
 		if err != nil {
-			return reports, fmt.Errorf("%s: %w", d.Label, err)
+			return nil, fmt.Errorf("%s: %w", d.Label, err)
 		}
-		runners = append(runners, runner)
+		pipelines = append(pipelines, p)
 	}
 	for batch := range run.Batches() {
-		for i, runner := range runners {
-			found, err := runner.Consume(batch.Traces)
-			if err != nil {
-				return reports, fmt.Errorf("%s: %w", detectors[i].Label, err)
-			}
-			reports[i] = append(reports[i], found...)
+		for i, p := range pipelines {
+			news, _ := p.Consume(batch.Traces)
+			reports[i] = append(reports[i], news.Changes...)
 		}
+	}
+	for i, p := range pipelines {
+		reports[i] = append(reports[i], p.Close().Changes...)
 	}
 	return reports, nil
 }

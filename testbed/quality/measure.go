@@ -17,19 +17,15 @@ const Deadline = time.Minute
 // number of series.
 func Run(system *synthetic.System, length time.Duration) (changes []change.Change, series int, err error) {
 	config, _ := cpdprocessor.NewFactory().CreateDefaultConfig().(*cpdprocessor.Config)
-	runner, err := inproc.New(config, inproc.Options{})
+	runner, err := inproc.New(config, nil)
 	if err != nil {
 		return nil, 0, err
 	}
 	for batch := range system.Batches(length) {
-		found, err := runner.Consume(batch)
-		if err != nil {
-			return nil, 0, err
-		}
-		changes = append(changes, found...)
+		news, _ := runner.Consume(batch)
+		changes = append(changes, news.Changes...)
 	}
-	last, err := runner.Close()
-	return append(changes, last...), runner.Stats().Series, err
+	return append(changes, runner.Close().Changes...), runner.Stats().Series, nil
 }
 
 // Result is how one case went over some seeds.

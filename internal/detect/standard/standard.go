@@ -1,0 +1,156 @@
+// Package standard is the default detector. It keeps the series of each service, feeds them to the
+// tests of package adaptive, and runs each series' tests at most once a second.
+package standard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/adaptive"
+	"github.com/otel-cpd/otel-cpd/internal/bic"
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/finding"
+	"github.com/otel-cpd/otel-cpd/internal/round"
+	"github.com/otel-cpd/otel-cpd/internal/span"
+	"github.com/otel-cpd/otel-cpd/internal/summary"
+)
+
+// Settings configures a Detector.
+type Settings struct {
+	Tuning adaptive.Settings
+	// Signals lists what to watch, or is empty for everything.
+	Signals   []change.Signal
+	ExplainBy []string
+	// MaxFlows is how many pairs of an operation and one of its calls are watched.
+	MaxFlows int
+}
+
+// Detector is not safe for concurrent use.
+type Detector struct {
+	settings Settings
+	watch    struct {
+		adaptive.Watch
+		rate, mix, flow bool
+	}
+	judge adaptive.Judge
+	clock finding.Clock
+
+	series   []*series // by number
+	services map[uint64]*service
+	list     []*service // in the order of their arrival, so that sweeps are repeatable
+	// untested has the services with series that got spans since their last test.
+	untested []*service
+	// second is that of the latest tests.
+	second uint32
+	sweep  round.Round
+	// How many series and flows there are, and how many series have been judged.
+	size, flows, judged int
+
+	scratch []adaptive.Finding
+	found   []finding.Finding
+}
+
+// New returns a Detector that has seen nothing.
+func New(settings Settings) *Detector {
+	d := &Detector{settings: settings, judge: adaptive.NewJudge(settings.Tuning), services: map[uint64]*service{}}
+	on := func(signal change.Signal) bool {
+		return len(settings.Signals) == 0 || slices.Contains(settings.Signals, signal)
+	}
+	d.watch.Latency, d.watch.Errors = on(change.Latency), on(change.Errors)
+	d.watch.rate, d.watch.mix, d.watch.flow = on(change.Rate), on(change.Mix), on(change.Flow)
+	return d
+}
+
+// Step returns the time that one summary may cover.
+func (*Detector) Step() time.Duration { return time.Second }
+
+// Detect takes summaries, and returns what has been found by now, and how many spans came too late.
+func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []finding.Finding, late int) {
+	d.begin(clock)
+	for _, doubt := range set.Doubts {
+		if s := d.services[span.HashService(doubt.Service)]; s != nil {
+			s.counts.addDoubts(clock.Now, doubt.Count)
+		}
+	}
+	d.arrive(set.Summaries)
+	for i := range set.Summaries {
+		if s := &set.Summaries[i]; s.Series != 0 && !d.observe(d.series[s.Series], s) && s.Delayed && s.Site.Caller.Name == "" {
+			late += int(s.Count)
+		}
+	}
+	for i := range set.Parts {
+		d.relate(&set.Parts[i])
+	}
+	d.test(false)
+	for i := range d.sweep.Due(clock.Now, time.Second, len(d.list)) {
+		d.tidy(d.list[i])
+	}
+	return d.found, late
+}
+
+func (d *Detector) begin(clock finding.Clock) {
+	clear(d.found)
+	d.clock, d.found = clock, d.found[:0]
+	d.judge.SetSeries(d.size)
+}
+
+// tidy does what no span will prompt: it closes the buckets of a service that has sent nothing, and
+// chooses the series of its pools.
+func (d *Detector) tidy(s *service) {
+	const reviewEvery = time.Minute
+	d.closeBuckets(s, adaptive.Bucket)
+	if d.clock.Now-s.reviewed >= reviewEvery {
+		s.reviewed = d.clock.Now
+		s.reviewPools()
+	}
+}
+
+// tell adds a finding about a subject of s, and returns it for the caller to add to. Its examples come
+// from the series example, if there is one.
+func (d *Detector) tell(s *service, example *series, subject change.Subject, f *adaptive.Finding) *finding.Finding {
+	at := d.clock.Time
+	c := change.Change{
+		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: change.Step,
+		Time: at(f.Onset.At), TimeLow: at(f.Onset.Low), TimeHigh: at(min(f.Onset.High, d.clock.Now)),
+		Before: f.Before, After: f.After, Unit: f.Unit, Measure: f.Measure,
+		Detector: adaptive.Name, Score: f.Score, Evidence: bic.Evidence(f.Score),
+		Recovered: f.Recovered, Explanation: s.variants.describe(f.Explanation),
+	}
+	if example != nil {
+		c.ExamplesBefore, c.ExamplesAfter = example.Examples(f)
+	}
+	d.found = append(d.found, finding.Finding{Change: c, Onset: f.Onset.At, Undoes: f.Ends, Due: d.judge.Due(f), Cut: f.Cut, MayRecover: true})
+	return &d.found[len(d.found)-1]
+}
+
+// Anchor tells some services when a change near them began. Of changes that come together, the first
+// to be found stands for them all, until a sharp one does.
+func (d *Detector) Anchor(a finding.Anchor) {
+	const together = 45 * time.Second
+	for _, id := range a.Services {
+		s := d.services[span.HashService(id)]
+		if s == nil {
+			continue
+		}
+		anchor := &s.rose
+		if a.Direction == change.Down {
+			anchor = &s.fell
+		}
+		if since := a.Onset - *anchor; since > together || (a.Sharp && since > -together) {
+			*anchor = a.Onset
+		}
+	}
+}
+
+// Judged returns how many series have had enough data to be judged.
+func (d *Detector) Judged() int { return d.judged }
+
+// Start does nothing: there is no work in the background.
+func (*Detector) Start() {}
+
+// Close tests the spans of the last second.
+func (d *Detector) Close(clock finding.Clock) []finding.Finding {
+	d.begin(clock)
+	d.test(true)
+	return d.found
+}

@@ -1,0 +1,109 @@
+package diagnose
+
+import "time"
+
+// A node's past is cut into rows, in tiers of longer and longer ones. A row that gives way is added
+// to one of the next tier, so each span is in exactly one. Only rows with spans take room, so a thin
+// series reaches further back.
+const (
+	shortRows, middleRows, longRows = 16, 12, 8
+	rows                            = shortRows + middleRows + longRows
+)
+
+var tiers = [...]struct {
+	from, to int
+	seconds  uint32
+}{
+	{0, shortRows, 2},                // tells before from after
+	{shortRows, rows - longRows, 30}, // gives the usual level
+	{rows - longRows, rows, 30 * 60}, // reaches back to before a drift
+}
+
+// tally sums the spans of a node. Its JSON is part of the stored format.
+type tally struct {
+	Count    float32 `json:"count"`
+	Failures float32 `json:"failures,omitempty"`
+	// Time is that of all spans, and Own that of the Followed requests outside their parts, in milliseconds.
+	Time     float32 `json:"time"`
+	Followed float32 `json:"followed,omitempty"`
+	Own      float32 `json:"own,omitempty"`
+}
+
+func (t *tally) add(u *tally) {
+	t.Count, t.Failures, t.Time, t.Followed, t.Own = t.Count+u.Count, t.Failures+u.Failures, t.Time+u.Time, t.Followed+u.Followed, t.Own+u.Own
+}
+
+// share sums the spans of a part, as summary.Part does. Its JSON is part of the stored format.
+type share struct {
+	Count    float32 `json:"count"`
+	Failures float32 `json:"failures,omitempty"`
+	Time     float32 `json:"time"`
+	Outside  float32 `json:"outside,omitempty"`
+}
+
+func (s *share) add(t *share) {
+	s.Count, s.Failures, s.Time, s.Outside = s.Count+t.Count, s.Failures+t.Failures, s.Time+t.Time, s.Outside+t.Outside
+}
+
+type history struct {
+	// latest is the row that was used last.
+	latest int
+	// first and last are the first and last second with spans in each row, or 0 if it is not in use.
+	first, last [rows]uint32
+	cells       [rows]tally
+}
+
+func seconds(at time.Duration) uint32 { return uint32(max(at, 0) / time.Second) }
+
+// row returns the row for the spans of a second.
+func (n *node) row(at time.Duration) int {
+	second := max(seconds(at), 1)
+	if n.first[n.latest]/2 != second/2 || n.latest >= shortRows || n.first[n.latest] == 0 {
+		n.latest = n.find(0, second)
+	}
+	n.cover(n.latest, second, second)
+	return n.latest
+}
+
+func (n *node) cover(row int, first, last uint32) {
+	if n.first[row] == 0 || first < n.first[row] {
+		n.first[row] = first
+	}
+	n.last[row] = max(n.last[row], last)
+}
+
+// find returns the row of a tier that holds a second, for which the oldest may give way. A second that
+// is older still goes to the next tier.
+func (n *node) find(tier int, second uint32) int {
+	t := &tiers[tier]
+	start, oldest := second-second%t.seconds, t.from
+	for row := t.from; row < t.to; row++ {
+		if n.first[row]-start < t.seconds && n.first[row] != 0 {
+			return row
+		}
+		if n.first[row] < n.first[oldest] {
+			oldest = row
+		}
+	}
+	lastTier := tier == len(tiers)-1
+	switch {
+	case n.first[oldest] == 0:
+		return oldest
+	case second < n.first[oldest] && lastTier:
+		return oldest
+	case second < n.first[oldest]:
+		return n.find(tier+1, second)
+	case !lastTier:
+		into := n.find(tier+1, n.first[oldest])
+		n.cover(into, n.first[oldest], n.last[oldest])
+		n.cells[into].add(&n.cells[oldest])
+		for _, p := range n.parts {
+			p.cells[into].add(&p.cells[oldest])
+		}
+	}
+	n.first[oldest], n.last[oldest], n.cells[oldest] = 0, 0, tally{}
+	for _, p := range n.parts {
+		p.cells[oldest] = share{}
+	}
+	return oldest
+}
