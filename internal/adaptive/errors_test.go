@@ -47,7 +47,7 @@ func TestFailuresInOneTraceCountForLess(t *testing.T) {
 	for i := range 27 {
 		r.add(request{start: time.Duration(i) * 10 * ms, took: ms, failed: true, trace: uint16(1 + i/9)})
 	}
-	trials, _ := r.series.errors.trials(nil, r.judge.criteria(Shape{}), &r.series.window, rise)
+	trials, _ := r.series.errors.trials(nil, r.rules.criteria(Shape{}), &r.series.window, rise)
 	hits, _ := evidence.Sum(trials)
 	assert.InDelta(t, 3, hits, 1e-9, "three traces of nine spans")
 }
@@ -65,7 +65,7 @@ func TestErrorsThatWearOffRecover(t *testing.T) {
 
 func TestALowErrorRateThatPausesIsNoChange(t *testing.T) {
 	r := newRig()
-	r.judge = newJudge("high")
+	r.rules = newRules("high")
 	rare := when(func(r *request) bool { return r.start%(16*second) < 50*ms }, failing)
 	assert.Empty(t, r.feed(traffic{rate: 10, length: 10 * minute}.requests(during(0, 9*minute, rare))).told())
 }

@@ -32,18 +32,18 @@ func (f *Flow) Begin(parent *Operation) {
 
 // Step takes the calls and the requests of the bucket that ends at now. A bucket
 // that was not observed has no requests.
-func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, requests float64) (Finding, bool) {
+func (f *Flow) Step(r *Rules, now time.Duration, parent *Operation, calls, requests float64) (Finding, bool) {
 	if requests == 0 {
 		calls = 0
 	}
-	f.calls.add(counted{float32(calls), float32(requests)}, j.lengthsFor(parent.Rate()))
+	f.calls.add(counted{float32(calls), float32(requests)}, r.lengthsFor(parent.Rate()))
 	for i := range f.episodes.Open {
 		if f.episodes.Open[i].woreOff(&f.calls, now) {
 			back := f.calls.wornOff()
 			return f.episodes.close(i, back.finding(change.Flow, change.UnitPerRequest, now)), true
 		}
 	}
-	found, ok := f.calls.test(j.criteria(Shape{}), j.RateRatio)
+	found, ok := f.calls.test(r.criteria(Shape{}), r.RateRatio)
 	if !ok || math.Abs(found.after-found.before) < leastCalls {
 		return Finding{}, false
 	}
@@ -56,10 +56,10 @@ func (f *Flow) Step(j *Judge, now time.Duration, parent *Operation, calls, reque
 			return f.episodes.close(i, finding), true
 		}
 	}
-	if j.Due(&finding) > now {
+	if r.Due(&finding) > now {
 		return Finding{}, false
 	}
 	f.calls.rebase(found.buckets)
-	news := f.episodes.open(j.Burst, &finding, "")
+	news := f.episodes.open(r.Burst, &finding, "")
 	return finding, news
 }

@@ -17,7 +17,7 @@ func (c *caller) call(length time.Duration, perRequest float64) *caller {
 	for range length / Bucket {
 		parent := c.serve(Bucket, 10).operations[0]
 		requests := float64(parent.Next.Seen)
-		if f, ok := c.flow.Step(c.judge, c.now, parent, float64(poisson(c.random, perRequest*requests)), requests); ok {
+		if f, ok := c.flow.Step(c.rules, c.now, parent, float64(poisson(c.random, perRequest*requests)), requests); ok {
 			c.findings = append(c.findings, f)
 		}
 	}

@@ -21,7 +21,7 @@ func nullOf(requests []request, wander float32) *null {
 	l.base.summarize()
 	variance := wander * wander
 	l.wander.Blocks, l.wander.Covariance = evidence.WanderMemory, [4]float32{variance, variance, variance, variance}
-	return new(l.null(newJudge("medium").criteria(Shape{}), new(input), rise))
+	return new(l.null(newRules("medium").criteria(Shape{}), new(input), rise))
 }
 
 func samplesOf(requests []request) (samples []sample) {

@@ -137,14 +137,14 @@ func TestABriefFaultInAThinSeriesRecoversSoon(t *testing.T) {
 func TestRequestsThatStillHangAreNoRecovery(t *testing.T) {
 	r := run(busy.requests(since(3*minute, some(0.3, taking(30*second)))))
 	require.Equal(t, "latency up", r.told())
-	_, recovered := r.series.latency.recoveryOf(r.judge.criteria(Shape{}), &input{window: &r.series.window}, 0)
+	_, recovered := r.series.latency.recoveryOf(r.rules.criteria(Shape{}), &input{window: &r.series.window}, 0)
 	assert.False(t, recovered, "though all that started in the last 30 s were quick")
 }
 
 func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 	found := func(series int) time.Duration {
 		r := newRig()
-		r.judge.SetSeries(series)
+		*r.rules = r.rules.Among(series)
 		require.Equal(t, "latency up", r.feed(busy.requests(since(3*minute, times(3)))).told())
 		return r.found[0]
 	}
@@ -155,7 +155,7 @@ func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 func overheads(slow ...request) string {
 	r := newRig()
 	r.series.Call = 20 * ms
-	r.judge.SetSeries(10000)
+	*r.rules = r.rules.Among(10000)
 	r.feed(traffic{rate: 0.2, length: time.Hour}.requests(times(0.1)))
 	for i := range slow {
 		slow[i].start, slow[i].trace = slow[i].start+time.Hour, uint16(i+1)
@@ -220,5 +220,22 @@ func TestExamplesLieOnEitherSideOfAChange(t *testing.T) {
 		before, after := r.series.Examples(&r.findings[0])
 		assert.Equal(t, inMinute(2), before)
 		assert.Equal(t, inMinute(3), after)
+	}
+}
+
+func TestASeriesMayHaveSlowedWithoutAReport(t *testing.T) {
+	after := func(length time.Duration, edits ...edit) (string, bool) {
+		r := run(traffic{rate: 1, length: 5*minute + length}.requests(edits...))
+		return r.told(), r.series.Slowed(r.rules, origin+5*minute)
+	}
+	for _, c := range []struct {
+		length time.Duration
+		factor float64
+		told   string
+		slowed bool
+	}{{0, 1, "", false}, {minute, 1, "", false}, {6 * second, 5, "", true}, {2 * minute, 5, "latency up", true}} {
+		told, slowed := after(c.length, since(5*minute, times(c.factor)))
+		assert.Equal(t, c.told, told, c)
+		assert.Equal(t, c.slowed, slowed, c)
 	}
 }

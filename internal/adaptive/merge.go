@@ -8,11 +8,11 @@ import (
 
 // Second returns the second that begins at a time, for the caller to merge spans into, of which some
 // may have failed. It returns nil if that is too late for the window.
-func (s *Series) Second(j *Judge, start time.Duration, failed bool, variants *Variants) *window.Second {
+func (s *Series) Second(r *Rules, start time.Duration, failed bool, variants *Variants) *window.Second {
 	at := uint32(uint64(start) / uint64(time.Second))
 	second := s.window.Find(at)
 	if second == nil {
-		second = s.open(j, at, variants)
+		second = s.open(r, at, variants)
 	}
 	if second != nil && failed {
 		s.errors.lastFailed = max(s.errors.lastFailed, at)

@@ -99,14 +99,14 @@ func taking(d time.Duration) edit { return func(r *request) { r.took += d } }
 func onPod(pod int) edit          { return func(r *request) { r.pod = pod } }
 func failing(r *request)          { r.failed = true }
 
-func newJudge(sensitivity string) *Judge {
+func newRules(sensitivity string) *Rules {
 	settings, _ := Preset(sensitivity)
-	return new(NewJudge(settings))
+	return new(NewRules(settings))
 }
 
 // rig feeds a Series, and tests it once a second. Each pod is a variant with one value.
 type rig struct {
-	judge    *Judge
+	rules    *Rules
 	around   Surroundings
 	series   Series
 	variants Variants
@@ -115,7 +115,7 @@ type rig struct {
 }
 
 func newRig() *rig {
-	return &rig{judge: newJudge("medium"), variants: Variants{Of: [][]Value{nil}, Born: []time.Duration{0}}}
+	return &rig{rules: newRules("medium"), variants: Variants{Of: [][]Value{nil}, Born: []time.Duration{0}}}
 }
 
 func run(requests []request) *rig { return newRig().feed(requests) }
@@ -136,12 +136,11 @@ func (r *rig) add(q request) {
 		r.variants.Of, r.variants.Born = append(r.variants.Of, []Value{Value(len(r.variants.Of))}), append(r.variants.Born, end)
 	}
 	span := window.Span{End: end, Code: histogram.Encode(q.took), Trace: q.trace, Variant: uint8(q.pod), Failed: q.failed}
-	r.series.Add(r.judge, span, &change.SpanRef{TraceID: [16]byte{1, byte(q.start / minute)}}, &r.variants)
+	r.series.Add(r.rules, span, &change.SpanRef{TraceID: [16]byte{1, byte(q.start / minute)}}, &r.variants)
 }
 
 func (r *rig) test(now time.Duration) {
-	r.judge.Surroundings = r.around
-	r.findings = r.series.Test(r.judge, Watch{Latency: true, Errors: true}, &r.variants, r.findings)
+	r.findings = r.series.Test(r.rules, Watch{Latency: true, Errors: true}, r.around, &r.variants, r.findings)
 	for len(r.found) < len(r.findings) {
 		r.found = append(r.found, now)
 	}

@@ -8,30 +8,32 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
 )
 
-// Judge holds the settings, and what is known around the series that are tested next. Tests
-// only read it.
-type Judge struct {
+// Rules is what it takes for a change to be reported. Tests only read it, so any number of
+// series and goroutines can share one.
+type Rules struct {
 	Settings
-	Surroundings
-
-	series int
-	crowd  float64        // what the number of series adds to Evidence
-	ratio  histogram.Code // LatencyRatio as a distance
+	crowd float64        // what the number of series adds to Evidence
+	ratio histogram.Code // LatencyRatio as a distance
 }
 
-// NewJudge returns a Judge with the given settings.
-func NewJudge(settings Settings) Judge {
-	return Judge{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
+// Evidence is set for typicalSeries. With a bar lower than that for fewestSeries, a pause or two
+// would be enough.
+const (
+	typicalSeries = 30
+	fewestSeries  = 10
+)
+
+// NewRules returns the rules for a typical number of series.
+func NewRules(settings Settings) Rules {
+	return Rules{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
 }
 
-// SetSeries tells the Judge how many series are being watched. The budget for false
-// alarms is the operator's, so the more series share it, the more evidence each needs.
-func (j *Judge) SetSeries(series int) {
-	// Evidence is set for a typical number. Below the fewest, a pause or two would be enough.
-	const typical, fewest = 30, 10
-	if series != j.series {
-		j.series, j.crowd = series, math.Log(float64(max(series, fewest))/typical)
-	}
+// Among returns the rules for when so many series are watched. The budget for false alarms is
+// the operator's, so the more series share it, the more evidence each needs.
+func (r *Rules) Among(series int) Rules {
+	among := *r
+	among.crowd = math.Log(float64(max(series, fewestSeries)) / typicalSeries)
+	return among
 }
 
 // criteria is what it takes for a change in one series to be reported.
@@ -42,11 +44,11 @@ type criteria struct {
 	ratio histogram.Code
 }
 
-func (j *Judge) criteria(shape Shape) criteria {
-	c := criteria{Settings: &j.Settings, Shape: shape, bar: j.Evidence, ratio: j.ratio}
+func (r *Rules) criteria(shape Shape) criteria {
+	c := criteria{Settings: &r.Settings, Shape: shape, bar: r.Evidence, ratio: r.ratio}
 	// Overheads are few and quiet, and two stalls have to be enough among any number of series.
 	if !shape.overhead() {
-		c.bar += j.crowd
+		c.bar += r.crowd
 	}
 	return c
 }

@@ -76,7 +76,7 @@ func (s *Series) Save(name func(Value) string) SavedSeries {
 
 // Restore is the inverse of Save, on a new Series. now is the second at which the
 // state was saved, and number the inverse of Save's name, or 0.
-func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(string) Value) error {
+func (s *Series) Restore(r *Rules, saved *SavedSeries, now uint32, number func(string) Value) error {
 	l := &s.latency
 	s.Shape = saved.Shape
 	base, ok := saved.Latency.restore()
@@ -99,7 +99,7 @@ func (s *Series) Restore(j *Judge, saved *SavedSeries, now uint32, number func(s
 	l.base, l.wander.Wander = base, saved.LatencyWander
 	if base.weight >= fewestJudged || len(l.open) > 0 {
 		l.learned = int32(min(base.weight, window.Seconds))
-		l.refresh(j.criteria(s.Shape), now)
+		l.refresh(r.criteria(s.Shape), now)
 	}
 	s.errors = failures{base: saved.Errors, wander: saved.ErrorsWander, open: saved.ErrorsOpen}
 	s.errors.cursor = cursor{through: now, learned: int32(min(saved.Errors.Count, window.Seconds))}

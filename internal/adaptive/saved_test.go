@@ -24,7 +24,7 @@ func TestASeriesRecoversAfterARestart(t *testing.T) {
 	requests := busy.requests(during(3*minute, 5*minute, times(4), some(0.3, failing)))
 	first, restarted := run(requests[:2400]), newRig()
 	require.Len(t, first.findings, 2)
-	require.NoError(t, restarted.series.Restore(restarted.judge, throughJSON(t, first.series.Save(unnamed)), seconds(origin+4*minute), unnumbered))
+	require.NoError(t, restarted.series.Restore(restarted.rules, throughJSON(t, first.series.Save(unnamed)), seconds(origin+4*minute), unnumbered))
 	assert.Equal(t, "errors recovered, latency recovered", restarted.feed(requests[2400:]).told())
 }
 
@@ -50,7 +50,7 @@ func TestImpossibleStateIsRefused(t *testing.T) {
 	} {
 		var saved SavedSeries
 		require.NoError(t, json.Unmarshal([]byte(text), &saved))
-		require.ErrorIs(t, new(Series).Restore(newJudge("medium"), &saved, 0, unnumbered), errImpossible, text)
+		require.ErrorIs(t, new(Series).Restore(newRules("medium"), &saved, 0, unnumbered), errImpossible, text)
 	}
 	for _, text := range []string{`{"counter": {"base": {"events": -1}}}`, `{"counter": {"noise": {"blocks": -1}}}`, `{"episodes": {"open": [{}, {}, {}, {}]}}`} {
 		var saved SavedCounts

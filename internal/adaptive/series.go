@@ -51,11 +51,11 @@ type input struct {
 }
 
 // Add takes one span. It reports false if the span is too late for the window.
-func (s *Series) Add(j *Judge, span window.Span, ref *change.SpanRef, variants *Variants) bool {
+func (s *Series) Add(r *Rules, span window.Span, ref *change.SpanRef, variants *Variants) bool {
 	at := uint32(uint64(span.End) / uint64(time.Second))
 	second := s.window.Find(at)
 	if second == nil {
-		if second = s.open(j, at, variants); second == nil {
+		if second = s.open(r, at, variants); second == nil {
 			return false
 		}
 	}
@@ -68,22 +68,22 @@ func (s *Series) Add(j *Judge, span window.Span, ref *change.SpanRef, variants *
 
 // open adds a second to the window, after the baselines have learned from the one that
 // has to make room.
-func (s *Series) open(j *Judge, at uint32, variants *Variants) *window.Second {
+func (s *Series) open(r *Rules, at uint32, variants *Variants) *window.Second {
 	w := &s.window
 	if w.Len() == window.Seconds && at > w.At(0).At {
-		s.latency.learn(j.criteria(s.Shape), w.At(0), variants)
+		s.latency.learn(r.criteria(s.Shape), w.At(0), variants)
 		s.errors.learn(w.At(0))
 	}
 	return w.Insert(at)
 }
 
 // Test appends what changed to findings.
-func (s *Series) Test(j *Judge, watch Watch, variants *Variants, findings []Finding) []Finding {
+func (s *Series) Test(r *Rules, watch Watch, around Surroundings, variants *Variants, findings []Finding) []Finding {
 	w := &s.window
 	if w.Len() == 0 {
 		return findings
 	}
-	c, in := j.criteria(s.Shape), input{w, variants, j.Surroundings}
+	c, in := r.criteria(s.Shape), input{w, variants, around}
 	if s.latency.ready && watch.Latency {
 		s.latency.screen.update(w)
 	}
@@ -116,14 +116,6 @@ func (s *Series) Usual() histogram.Code {
 		return s.latency.open[0].base.median
 	}
 	return s.latency.base.median
-}
-
-// Busiest returns the most spans in one of the last two seconds that have any.
-func (s *Series) Busiest() (count uint32) {
-	for i := max(s.window.Len()-2, 0); i < s.window.Len(); i++ {
-		count = max(count, s.window.At(i).Count)
-	}
-	return count
 }
 
 // Sparse reports whether the window is spread over more than the given time, or

@@ -60,7 +60,8 @@ type Tally struct {
 	// End is when the bucket ends.
 	End      time.Duration
 	Requests Count
-	Doubts   float32
+	// LeftOut counts the requests that were left out for their times.
+	LeftOut float32
 	// Observed is false if the bucket fell in a gap in the input.
 	Observed bool
 }
@@ -70,11 +71,11 @@ func (t *Traffic) Judged() bool { return t.total.ready() }
 
 // Load reports whether a rise in requests is open, and whether it seems to have ended too
 // lately for that to be certain.
-func (t *Traffic) Load(j *Judge) (loaded, unloading bool) {
+func (t *Traffic) Load(r *Rules) (loaded, unloading bool) {
 	for i := range t.episodes.Open {
 		if open := &t.episodes.Open[i]; open.Signal == change.Rate && open.After > open.Before {
 			backFor := func(buckets int) bool { return open.undoneBy(t.total.last(buckets).ratio()) }
-			return true, open.Operation == "" && backFor(j.burstBuckets()/2) && !backFor(2*j.burstBuckets())
+			return true, open.Operation == "" && backFor(r.burstBuckets()/2) && !backFor(2*r.burstBuckets())
 		}
 	}
 	return false, false
@@ -82,40 +83,40 @@ func (t *Traffic) Load(j *Judge) (loaded, unloading bool) {
 
 // Step takes one bucket, with each operation's part of it in Next, and appends
 // what changed to findings.
-func (t *Traffic) Step(j *Judge, tally Tally, operations []*Operation, findings []Finding) []Finding {
-	rules := j.criteria(Shape{})
-	t.total.add(&j.Settings, tally.Requests, tally.Observed)
-	t.leftOut.add(counted{tally.Doubts, 1}, lengths{j.burstBuckets(), counterBuckets - 1})
+func (t *Traffic) Step(r *Rules, tally Tally, operations []*Operation, findings []Finding) []Finding {
+	c := r.criteria(Shape{})
+	t.total.add(&r.Settings, tally.Requests, tally.Observed)
+	t.leftOut.add(counted{tally.LeftOut, 1}, lengths{r.burstBuckets(), counterBuckets - 1})
 	for _, o := range operations {
-		o.add(&j.Settings, tally)
+		o.add(&r.Settings, tally)
 	}
 	for i := len(t.episodes.Open) - 1; i >= 0; i-- {
 		open := &t.episodes.Open[i]
-		c := t.counter(open.Signal, open.Operation, operations)
-		if c == nil {
+		counts := t.counter(open.Signal, open.Operation, operations)
+		if counts == nil {
 			continue
 		}
-		if found, ok := open.returned(rules, c); ok {
-			return t.report(&j.Settings, tally.End, found, false, operations, findings)
+		if found, ok := open.returned(c, counts); ok {
+			return t.report(&r.Settings, tally.End, found, false, operations, findings)
 		}
-		if open.woreOff(c, tally.End) {
-			finding, _ := t.describe(open.Signal, open.Operation, c.wornOff(), tally.End, operations)
+		if open.woreOff(counts, tally.End) {
+			finding, _ := t.describe(open.Signal, open.Operation, counts.wornOff(), tally.End, operations)
 			findings = append(findings, t.episodes.close(i, finding))
 		}
 	}
-	if found, ok := t.total.test(rules, j.RateRatio); ok {
-		return t.report(&j.Settings, tally.End, found, false, operations, findings)
+	if found, ok := t.total.test(c, r.RateRatio); ok {
+		return t.report(&r.Settings, tally.End, found, false, operations, findings)
 	}
 	if len(operations) < 2 {
 		return findings
 	}
 	for _, o := range operations {
-		if found, ok := o.rate.test(rules, j.RateRatio); ok {
-			return t.report(&j.Settings, tally.End, found, false, operations, findings)
+		if found, ok := o.rate.test(c, r.RateRatio); ok {
+			return t.report(&r.Settings, tally.End, found, false, operations, findings)
 		}
-		found, ok := o.share.test(rules, math.Sqrt(j.RateRatio))
-		if ok && math.Abs(found.after-found.before) >= j.MixShare {
-			return t.report(&j.Settings, tally.End, found, true, operations, findings)
+		found, ok := o.share.test(c, math.Sqrt(r.RateRatio))
+		if ok && math.Abs(found.after-found.before) >= r.MixShare {
+			return t.report(&r.Settings, tally.End, found, true, operations, findings)
 		}
 	}
 	return findings

@@ -17,13 +17,13 @@ type Backlog struct {
 
 // Backlog returns the backlog that follows a finding in an operation. Waits vary, so it
 // lasts for twice the usual one.
-func (f *Finding) Backlog(j *Judge, o *Operation) Backlog {
-	return Backlog{operation: o, from: f.Onset.Low, until: f.Onset.High + 2*f.Wait + j.Burst, grows: f.Direction == change.Up}
+func (f *Finding) Backlog(r *Rules, o *Operation) Backlog {
+	return Backlog{operation: o, from: f.Onset.Low, until: f.Onset.High + 2*f.Wait + r.Burst, grows: f.Direction == change.Up}
 }
 
 // Distorts reports whether the backlog can account for the operation's next bucket, which ends
 // at end. Such a bucket is best left unobserved.
-func (b *Backlog) Distorts(j *Judge, end time.Duration) bool {
+func (b *Backlog) Distorts(r *Rules, end time.Duration) bool {
 	if end <= b.from || end > b.until {
 		return false
 	}
@@ -31,5 +31,5 @@ func (b *Backlog) Distorts(j *Judge, end time.Duration) bool {
 	if b.grows {
 		side = fall
 	}
-	return differ(b.operation.Rate(), float64(b.operation.Next.Weighted)/Bucket.Seconds(), side, math.Sqrt(j.RateRatio))
+	return differ(b.operation.Rate(), float64(b.operation.Next.Weighted)/Bucket.Seconds(), side, math.Sqrt(r.RateRatio))
 }

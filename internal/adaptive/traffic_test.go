@@ -15,7 +15,7 @@ import (
 
 // service feeds a Traffic with Poisson counts for the operations a, b and so on.
 type service struct {
-	judge      *Judge
+	rules      *Rules
 	random     *rand.Rand
 	traffic    Traffic
 	operations []*Operation
@@ -27,7 +27,7 @@ type service struct {
 }
 
 func newService() *service {
-	return &service{judge: newJudge("medium"), random: rand.New(rand.NewPCG(1, 2)), now: origin}
+	return &service{rules: newRules("medium"), random: rand.New(rand.NewPCG(1, 2)), now: origin}
 }
 
 func poisson(random *rand.Rand, mean float64) (n float32) {
@@ -49,8 +49,8 @@ func (s *service) serve(length time.Duration, rates ...float64) *service {
 			n := poisson(s.random, rate*Bucket.Seconds())
 			s.operations[i].Next, total = Count{n, n}, total+n
 		}
-		tally := Tally{End: s.now, Requests: Count{total, total}, Doubts: s.leftOut, Observed: !s.backlog.Distorts(s.judge, s.now)}
-		s.findings = s.traffic.Step(s.judge, tally, s.operations, s.findings)
+		tally := Tally{End: s.now, Requests: Count{total, total}, LeftOut: s.leftOut, Observed: !s.backlog.Distorts(s.rules, s.now)}
+		s.findings = s.traffic.Step(s.rules, tally, s.operations, s.findings)
 	}
 	return s
 }
@@ -104,10 +104,10 @@ func TestThinTrafficThatStopsIsFound(t *testing.T) {
 }
 
 func TestSilenceNeedsHalfTheWitnesses(t *testing.T) {
-	j := newJudge("medium")
-	assert.Equal(t, 100*second, j.Due(&Finding{Signal: change.Rate, Rate: 3, After: 1}))
-	assert.Equal(t, 50*second, j.Due(&Finding{Signal: change.Rate, Rate: 3}))
-	assert.Zero(t, j.Due(&Finding{Signal: change.Latency, Direction: change.Up, Rate: 3}), "an alarm needs none")
+	rules := newRules("medium")
+	assert.Equal(t, 100*second, rules.Due(&Finding{Signal: change.Rate, Rate: 3, After: 1}))
+	assert.Equal(t, 50*second, rules.Due(&Finding{Signal: change.Rate, Rate: 3}))
+	assert.Zero(t, rules.Due(&Finding{Signal: change.Latency, Direction: change.Up, Rate: 3}), "an alarm needs none")
 }
 
 func TestRoutineEpisodesAreHeld(t *testing.T) {
@@ -144,7 +144,7 @@ func TestARiseThatWearsOffRecovers(t *testing.T) {
 func TestLoadIsKnownUntilItHasRecovered(t *testing.T) {
 	s := newService()
 	load := func() [2]bool {
-		loaded, unloading := s.traffic.Load(s.judge)
+		loaded, unloading := s.traffic.Load(s.rules)
 		return [2]bool{loaded, unloading}
 	}
 	s.serve(10*minute, 10).serve(2*minute, 40)
@@ -164,7 +164,7 @@ func TestRequestsThatWereLeftOutAreNoFall(t *testing.T) {
 func TestTheDipWhileRequestsBeginToHangIsNoFall(t *testing.T) {
 	s := newService().serve(10*minute, 20)
 	hang := Finding{Direction: change.Up, Onset: Onset{At: s.now, Low: s.now, High: s.now}, Wait: 50 * second}
-	s.backlog = hang.Backlog(s.judge, s.operations[0])
+	s.backlog = hang.Backlog(s.rules, s.operations[0])
 	assert.Empty(t, s.serve(50*second, 2).serve(3*minute, 20).told())
 	assert.Equal(t, "rate down", s.serve(2*minute, 2).told())
 }
@@ -173,7 +173,7 @@ func TestSilenceIsFoundWithoutBuckets(t *testing.T) {
 	s := newService().serve(10*minute, 10)
 	require.True(t, s.traffic.Judged())
 	silent := func(quiet time.Duration) bool {
-		_, ok := s.traffic.Silence(s.judge, s.now, quiet)
+		_, ok := s.traffic.Silence(s.rules, s.now, quiet)
 		return ok
 	}
 	assert.False(t, silent(20*second))

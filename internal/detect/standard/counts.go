@@ -36,7 +36,7 @@ type counts struct {
 	backlog adaptive.Backlog
 
 	requests [openBuckets]adaptive.Count
-	doubts   [openBuckets]float32
+	leftOut  [openBuckets]float32
 
 	traffic    adaptive.Traffic
 	members    []*series // those with counts
@@ -81,7 +81,7 @@ func (c *counts) open(at time.Duration) (place int, ok bool) {
 func (c *counts) add(x *series, s *summary.Summary, now time.Duration) {
 	place, ok := c.open(s.At)
 	if !ok {
-		c.addDoubts(now, s.Count)
+		c.leaveOut(now, s.Count)
 		return
 	}
 	c.requests[place].Seen += float32(s.Count)
@@ -93,9 +93,9 @@ func (c *counts) add(x *series, s *summary.Summary, now time.Duration) {
 	}
 }
 
-func (c *counts) addDoubts(now time.Duration, n uint32) {
+func (c *counts) leaveOut(now time.Duration, n uint32) {
 	if place, ok := c.open(now); ok && c.started {
-		c.doubts[place] += float32(n)
+		c.leftOut[place] += float32(n)
 	}
 }
 
@@ -117,8 +117,8 @@ func (d *Detector) closeBuckets(s *service, grace time.Duration) {
 		}
 		// A service that only makes calls has no traffic of its own to watch.
 		if (d.watch.rate || d.watch.mix) && s.serves > 0 {
-			tally := adaptive.Tally{End: end, Requests: c.requests[place], Doubts: c.doubts[place], Observed: observed && !c.backlog.Distorts(&d.judge, end)}
-			d.scratch = c.traffic.Step(&d.judge, tally, c.operations, d.scratch[:0])
+			tally := adaptive.Tally{End: end, Requests: c.requests[place], LeftOut: c.leftOut[place], Observed: observed && !c.backlog.Distorts(&d.rules, end)}
+			d.scratch = c.traffic.Step(&d.rules, tally, c.operations, d.scratch[:0])
 			for i := range d.scratch {
 				d.tellTraffic(s, &d.scratch[i])
 			}
@@ -127,7 +127,7 @@ func (d *Detector) closeBuckets(s *service, grace time.Duration) {
 		for _, x := range c.members {
 			x.counts.followed[place] = 0
 		}
-		c.requests[place], c.doubts[place] = adaptive.Count{}, 0
+		c.requests[place], c.leftOut[place] = adaptive.Count{}, 0
 		c.started, c.lag = true, max(c.lag-c.lag/lagMemory, leastLag)
 	}
 }

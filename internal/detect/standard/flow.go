@@ -70,7 +70,7 @@ func (d *Detector) stepFlows(s *service, end time.Duration, observed bool) {
 		if !observed || s.counts.next < f.from || f.call.dormant {
 			requests = 0
 		}
-		if found, ok := f.Step(&d.judge, end, &f.request.counts.Operation, float64(calls), float64(requests)); ok {
+		if found, ok := f.Step(&d.rules, end, &f.request.counts.Operation, float64(calls), float64(requests)); ok {
 			found.Measure = f.call.name()
 			d.tell(s, f.request, f.request.site.Subject, &found)
 		}

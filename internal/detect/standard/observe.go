@@ -48,7 +48,7 @@ func (d *Detector) observe(x *series, s *summary.Summary) bool {
 	if x.role == overhead {
 		x.followCallee(s)
 	}
-	second := x.Second(&d.judge, s.At, s.Failures > 0, x.variants())
+	second := x.Second(&d.rules, s.At, s.Failures > 0, x.variants())
 	d.touch(x, s.Count, second != nil && second.Count == 0)
 	if second != nil {
 		second.Merge(x.effectiveCount(s), s.Failures, s.Repeats, &s.Example.Ref, s.Example.Code)
@@ -63,7 +63,7 @@ func (d *Detector) observe(x *series, s *summary.Summary) bool {
 			second.Keep(kept)
 		}
 		if x.thin {
-			owner.poolOf(x).add(&d.judge, x, kept, &s.Example.Ref)
+			owner.poolOf(x).add(&d.rules, x, kept, &s.Example.Ref)
 		}
 	}
 	if x.role == request {
@@ -165,20 +165,20 @@ func (d *Detector) test(last bool) {
 }
 
 func (d *Detector) testService(s *service, last bool) {
-	loaded, unloading := s.counts.traffic.Load(&d.judge)
-	d.judge.Surroundings = adaptive.Surroundings{Rose: s.rose, Fell: s.fell, LoadMoved: s.counts.moved, Loaded: loaded, Unloading: unloading}
+	loaded, unloading := s.counts.traffic.Load(&d.rules)
+	around := adaptive.Surroundings{Rose: s.rose, Fell: s.fell, LoadMoved: s.counts.moved, Loaded: loaded, Unloading: unloading}
 	s.touched = slices.DeleteFunc(s.touched, func(x *series) bool {
 		if x.tested != d.second || last {
 			x.touched, x.tested = false, d.second
-			d.testSeries(x)
+			d.testSeries(x, around)
 		}
 		return !x.touched
 	})
-	d.testPool(s, &s.requestPool)
-	d.testPool(s, &s.overheadPool)
+	d.testPool(s, &s.requestPool, around)
+	d.testPool(s, &s.overheadPool, around)
 }
 
-func (d *Detector) testSeries(x *series) {
+func (d *Detector) testSeries(x *series, around adaptive.Surroundings) {
 	s, watch := x.owner, d.watch.Watch
 	watch.Errors = watch.Errors && x.role <= call
 	// The callee's own series and the overhead say the same as an answered call, more exactly.
@@ -186,7 +186,7 @@ func (d *Detector) testSeries(x *series) {
 	watch.Latency = watch.Latency && (!answered || x.slow)
 	x.unanswered = min(x.unanswered, math.MaxUint8-1) + 1
 
-	d.scratch = x.Test(&d.judge, watch, x.variants(), d.scratch[:0])
+	d.scratch = x.Test(&d.rules, watch, around, x.variants(), d.scratch[:0])
 	if answered {
 		d.scratch = slices.DeleteFunc(d.scratch, func(f adaptive.Finding) bool { return f.Signal == change.Latency && !f.Recovered })
 	}
@@ -196,7 +196,7 @@ func (d *Detector) testSeries(x *series) {
 			x.slow = !f.Recovered
 		}
 		if f.Wait > 0 && x.counts != nil {
-			s.counts.backlog = f.Backlog(&d.judge, &x.counts.Operation)
+			s.counts.backlog = f.Backlog(&d.rules, &x.counts.Operation)
 		}
 		if !x.thin || !s.poolOf(x).covers(x, f) {
 			d.tell(s, x, x.site.Subject, f)

@@ -64,7 +64,7 @@ func (p *pool) begin(s *service, scale histogram.Code) {
 	p.series, p.subject, p.scale = &series{owner: s}, s.whole(), scale
 }
 
-func (p *pool) add(j *adaptive.Judge, x *series, span window.Span, ref *change.SpanRef) {
+func (p *pool) add(rules *adaptive.Rules, x *series, span window.Span, ref *change.SpanRef) {
 	switch {
 	case span.Code == 0:
 		return
@@ -76,16 +76,16 @@ func (p *pool) add(j *adaptive.Judge, x *series, span window.Span, ref *change.S
 		span.Code = min(max(span.Code-x.Usual()+p.scale, 1), histogram.MaxCode-1)
 	}
 	p.fed, p.series.Shape = x, adaptive.Shape{Call: x.Call, Relative: x.role == request}
-	p.series.Add(j, span, ref, x.variants())
+	p.series.Add(rules, span, ref, x.variants())
 }
 
-func (d *Detector) testPool(s *service, p *pool) {
+func (d *Detector) testPool(s *service, p *pool, around adaptive.Surroundings) {
 	fed := p.fed
 	if fed == nil {
 		return
 	}
 	p.fed = nil
-	d.scratch = p.series.Test(&d.judge, adaptive.Watch{Latency: d.watch.Latency}, fed.variants(), d.scratch[:0])
+	d.scratch = p.series.Test(&d.rules, adaptive.Watch{Latency: d.watch.Latency}, around, fed.variants(), d.scratch[:0])
 	for i := range d.scratch {
 		f := &d.scratch[i]
 		if !f.Recovered {
@@ -109,7 +109,7 @@ func (d *Detector) testPool(s *service, p *pool) {
 // slowOperations counts the thin operations that show a finding of their pool's.
 func (d *Detector) slowOperations(s *service, f *adaptive.Finding) (count int) {
 	for _, x := range s.series {
-		if x.thin && x.role == request && x.Strain(&d.judge, f.Onset.At).Added > 0 {
+		if x.thin && x.role == request && x.Slowed(&d.rules, f.Onset.At) {
 			count++
 		}
 	}

@@ -167,7 +167,7 @@ func (d *Detector) restoreSeries(id change.Service, saved *savedSeries, with fin
 
 func (d *Detector) restoreBaselines(x *series, saved *adaptive.SavedSeries) error {
 	number := func(name string) adaptive.Value { return x.owner.variants.parse(x.owner, name, d.clock.Now) }
-	return x.Restore(&d.judge, saved, uint32(d.clock.Now/time.Second), number)
+	return x.Restore(&d.rules, saved, uint32(d.clock.Now/time.Second), number)
 }
 
 func (d *Detector) restoreFlows(saved []savedFlow, series []*series) error {

@@ -32,7 +32,7 @@ func (d *Detector) Stalled(quiet time.Duration, clock finding.Clock) []finding.F
 			continue
 		}
 		// The last seconds may only be waiting in the senders' batches.
-		if f, ok := c.traffic.Silence(&d.judge, s.heard, quiet-c.lag); ok && d.watch.rate {
+		if f, ok := c.traffic.Silence(&d.rules, s.heard, quiet-c.lag); ok && d.watch.rate {
 			told := d.tell(s, c.busiest(), s.whole(), &f)
 			told.Due, told.DetectedTime = clock.Now, clock.Time(clock.Now).Add(quiet)
 			c.silence = &silence{f.Onset.At, f.Before, f.Score, quiet, told.DetectedTime}

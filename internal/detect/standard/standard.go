@@ -32,7 +32,7 @@ type Detector struct {
 		adaptive.Watch
 		rate, mix, flow bool
 	}
-	judge adaptive.Judge
+	rules adaptive.Rules
 	clock finding.Clock
 
 	series   []*series // by number
@@ -52,7 +52,7 @@ type Detector struct {
 
 // New returns a Detector that has seen nothing.
 func New(settings Settings) *Detector {
-	d := &Detector{settings: settings, judge: adaptive.NewJudge(settings.Tuning), services: map[uint64]*service{}}
+	d := &Detector{settings: settings, rules: adaptive.NewRules(settings.Tuning), services: map[uint64]*service{}}
 	on := func(signal change.Signal) bool {
 		return len(settings.Signals) == 0 || slices.Contains(settings.Signals, signal)
 	}
@@ -67,9 +67,9 @@ func (*Detector) Step() time.Duration { return time.Second }
 // Detect takes summaries, and returns what has been found by now, and how many spans came too late.
 func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []finding.Finding, late int) {
 	d.begin(clock)
-	for _, doubt := range set.Doubts {
-		if s := d.services[span.HashService(doubt.Service)]; s != nil {
-			s.counts.addDoubts(clock.Now, doubt.Count)
+	for _, leftOut := range set.Doubts {
+		if s := d.services[span.HashService(leftOut.Service)]; s != nil {
+			s.counts.leaveOut(clock.Now, leftOut.Count)
 		}
 	}
 	d.arrive(set.Summaries)
@@ -91,7 +91,7 @@ func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []findin
 func (d *Detector) begin(clock finding.Clock) {
 	clear(d.found)
 	d.clock, d.found = clock, d.found[:0]
-	d.judge.SetSeries(d.size)
+	d.rules = d.rules.Among(d.size)
 }
 
 // tidy does what no span will prompt: it closes the buckets of a service that has sent nothing, and
@@ -119,7 +119,7 @@ func (d *Detector) tell(s *service, example *series, subject change.Subject, f *
 	if example != nil {
 		c.ExamplesBefore, c.ExamplesAfter = example.Examples(f)
 	}
-	d.found = append(d.found, finding.Finding{Change: c, Onset: f.Onset.At, Undoes: f.Ends, Due: d.judge.Due(f), Cut: f.Cut, MayRecover: true})
+	d.found = append(d.found, finding.Finding{Change: c, Onset: f.Onset.At, Undoes: f.Ends, Due: d.rules.Due(f), Cut: f.Cut, MayRecover: true})
 	return &d.found[len(d.found)-1]
 }
 
