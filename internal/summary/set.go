@@ -35,3 +35,17 @@ type Doubt struct {
 
 // Reset empties the set for reuse.
 func (s *Set) Reset() { s.Summaries, s.Parts, s.Doubts = s.Summaries[:0], s.Parts[:0], s.Doubts[:0] }
+
+// Shift moves every time in the set, as from one origin to another.
+func (s *Set) Shift(by time.Duration) {
+	for i := range s.Summaries {
+		summary := &s.Summaries[i]
+		summary.At += by
+		for k := range summary.Samples {
+			summary.Samples[k].End += by
+		}
+	}
+	for i := range s.Parts {
+		s.Parts[i].At += by
+	}
+}
