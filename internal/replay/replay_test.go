@@ -134,3 +134,22 @@ func TestPipeStopsAnEndlessProducer(t *testing.T) {
 	}, func(ptrace.Traces) error { return refused })
 	assert.ErrorIs(t, err, refused)
 }
+
+// Jaeger's own clients record the code of an answer, and often no error.
+func TestAJaegerSpanWithAServersErrorCodeHasFailed(t *testing.T) {
+	var traces []byte
+	for i, s := range ofService(traffic(), "cart") {
+		code := 200
+		if s.end >= slowdownAt && i%2 == 0 {
+			code = 500
+		}
+		traces = fmt.Appendf(traces, `{"traceID":"%[1]x","spans":[{"traceID":"%[1]x","spanID":"%[1]x","operationName":"get","startTime":%d,"duration":900,`+
+			`"process":{"serviceName":"cart"},"tags":[{"key":"span.kind","value":"server"},{"key":"http.status_code","type":"int64","value":%d}]}]}`+"\n",
+			s.id, epoch.Add(s.end).UnixMicro(), code)
+	}
+	result, err := Run(saved(t, traces), Options{Config: DefaultConfig(), Order: Auto})
+	require.NoError(t, err)
+	require.Len(t, result.Changes, 1)
+	assert.Equal(t, change.Errors, result.Changes[0].Signal)
+	assert.InDelta(t, 0.5, result.Changes[0].After, 0.1)
+}

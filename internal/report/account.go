@@ -7,8 +7,12 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/replay"
 )
 
-// maxPlaces is how many rows an account has, besides its total.
-const maxPlaces = 7
+const (
+	// maxPlaces is how many places have a row of their own. The rest share one, as do those
+	// after the first that take less than leastShare of the request.
+	maxPlaces  = 6
+	leastShare = 0.05
+)
 
 // account shows where the time of a request went, before and after.
 type account struct {
@@ -35,18 +39,21 @@ func newAccount(of *change.Account, suspect string) *account {
 		bar := func(millis float64) percent { return percent(min(max(millis/longest, 0), 1)) }
 		a.Rows = append(a.Rows, accountRow{p, class, bar(p.Before), bar(p.After)})
 	}
-	for i, p := range of.Places {
-		if i == maxPlaces-1 && len(of.Places) > maxPlaces {
-			rest := sum(of.Places[i:])
-			rest.Name = replay.Count(len(of.Places)-i, "other place")
-			add(rest, "")
-			break
-		}
-		if p.Owner == suspect {
+	var rest []change.Place
+	for _, p := range of.Places {
+		switch {
+		case len(a.Rows) == maxPlaces || len(a.Rows) > 0 && max(p.Before, p.After) < leastShare*longest:
+			rest = append(rest, p)
+		case p.Owner == suspect:
 			add(p, "suspect")
-		} else {
+		default:
 			add(p, "")
 		}
+	}
+	if len(rest) > 0 {
+		others := sum(rest)
+		others.Name = replay.Count(len(rest), "other place")
+		add(others, "")
 	}
 	total.Owner = "In all"
 	add(total, "total")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -43,7 +44,7 @@ func TestAHeadlineLeadsWithItsCause(t *testing.T) {
 	for _, want := range []string{
 		"<h1>db is slow: 3 ms to 45 ms</h1>", "UPDATE became slower", "web POST /pay",
 		`<div class="node dependency suspect" title="db">`, `<div class="node" title="cart">`, "<title>web calls db</title>",
-		`<tr class="suspect"><th scope="row" title="db UPDATE">`, "6 ms → 90 ms",
+		`<tr class="suspect"><th scope="row"><bdi>db</bdi>`, "6 ms → 90 ms",
 	} {
 		assert.Contains(t, html, want)
 	}
@@ -69,12 +70,12 @@ func TestAnAccountAddsUp(t *testing.T) {
 		"In all 20 ms → 100 ms +80 ms 20.00% 100.00%",
 	}, got)
 
-	for range 20 {
-		of.Places = append(of.Places, change.Place{Before: 1, After: 2})
-	}
-	rows := newAccount(of, "db").Rows
-	require.Len(t, rows, maxPlaces+1)
-	assert.Equal(t, change.Place{Name: "17 other places", Before: 17, After: 34}, rows[maxPlaces-1].Place)
+	of.Places = append(of.Places, change.Place{Before: 1, After: 2})
+	assert.Equal(t, change.Place{Name: "1 other place", Before: 1, After: 2}, newAccount(of, "db").Rows[3].Place)
+
+	rows := newAccount(&change.Account{Places: slices.Repeat(of.Places[:1], 10)}, "db").Rows
+	require.Len(t, rows, maxPlaces+2)
+	assert.Equal(t, change.Place{Name: "4 other places", Before: 24, After: 360}, rows[maxPlaces].Place)
 }
 
 func TestAnyCallsMakeAReadableGraph(t *testing.T) {
