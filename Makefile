@@ -52,8 +52,8 @@ papers: ## Repeat the papers' experiments
 quality: ## Measure the default detector on synthetic traffic; fails below the targets
 	cd testbed && go run ./cmd/quality
 
-bench: bin/otelcol-cpd ## Measure throughput (CAPTURES= lists captures to measure on)
-	cd testbed && go run ./cmd/bench $(abspath $(CAPTURES))
+bench: bin/otelcol-cpd ## Measure throughput (BENCH= takes flags, such as -h; CAPTURES= lists other captures to measure on)
+	cd testbed && go run ./cmd/bench $(BENCH) $(abspath $(CAPTURES))
 
 score: bin/cpd ## Score detection on the labelled captures in ../shared; fails below the targets
 	cd testbed && go run ./cmd/score

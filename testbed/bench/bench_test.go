@@ -1,39 +1,49 @@
 package bench
 
 import (
-	"os"
+	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"go.opentelemetry.io/collector/consumer/consumertest"
 )
 
-// BenchmarkProcessor is for profiles. An operation is one pass over the capture named by
-// CAPTURE, or over simulated traffic.
+// BenchmarkProcessor is for profiles. An operation is one pass of a workload, after the first.
 func BenchmarkProcessor(b *testing.B) {
-	w, err := Simulated(10, 5)
-	if path := os.Getenv("CAPTURE"); path != "" {
-		w, err = Capture(path)
+	for _, name := range Names() {
+		b.Run(name, func(b *testing.B) {
+			w, err := Named(name)
+			require.NoError(b, err)
+			for _, senders := range []int{1, 2} {
+				b.Run(fmt.Sprintf("senders=%d", senders), func(b *testing.B) { benchmark(b, w, senders) })
+			}
+		})
 	}
+}
+
+func benchmark(b *testing.B, w *Workload, senders int) {
+	p, err := Processor(b.Context())
 	require.NoError(b, err)
-	p, err := Processor(b.Context(), 0, consumertest.NewNop())
-	require.NoError(b, err)
-	var total float64
-	passes := 0
-	for ; b.Loop(); passes++ {
-		batches, err := w.Pass(passes)
+	var costs []Cost
+	for pass, err := range w.Passes {
 		require.NoError(b, err)
-		cost, err := Play(b.Context(), p, batches, 1)
+		cost, err := Play(b.Context(), p, pass, senders)
 		require.NoError(b, err)
-		total += cost.Nanoseconds
+		if costs = append(costs, cost); !b.Loop() {
+			break
+		}
 	}
-	b.ReportMetric(total/float64(passes*w.Spans), "ns/span")
+	cost := median(costs[1:])
+	b.ReportMetric(0, "ns/op") // It would include decoding.
+	b.ReportMetric(cost.Nanoseconds, "ns/span")
+	b.ReportMetric(cost.Allocations, "allocs/span")
 	require.NoError(b, p.Shutdown(b.Context()))
 }
 
 // What allocates is a report, and now and then a table that grows, but never a span.
 func TestNoAllocationPerSpan(t *testing.T) {
-	w, err := Simulated(10, 5)
+	r, err := Simulated()
+	require.NoError(t, err)
+	w, err := r.Busy(10)
 	require.NoError(t, err)
 	c, err := Compare(t.Context(), w, 1)
 	require.NoError(t, err)
@@ -41,10 +51,13 @@ func TestNoAllocationPerSpan(t *testing.T) {
 	require.Greater(t, c.SpanMetrics.Allocations, 1.0, "the count would not notice one allocation a span")
 }
 
-func TestSeriesFitsTenKiB(t *testing.T) {
+func TestSeriesFitsThirteenKiB(t *testing.T) {
 	const series = 1000
-	scale, err := MeasureScale(t.Context(), series)
-	require.NoError(t, err)
-	require.Less(t, scale.Bytes-scale.Empty, uint64(series*10<<10))
-	require.Greater(t, scale.Bytes, uint64(series*6<<10), "the windows were not full")
+	for _, calls := range []bool{false, true} {
+		scale, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
+		require.NoError(t, err)
+		require.InEpsilon(t, series, scale.Series, 0.1)
+		require.LessOrEqual(t, scale.Bytes-scale.Empty, uint64(scale.Series*13<<10), "calls: %t", calls)
+		require.Greater(t, scale.Bytes, uint64(series*6<<10), "the windows were not full")
+	}
 }

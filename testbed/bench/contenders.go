@@ -5,11 +5,12 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"github.com/open-telemetry/opentelemetry-collector-contrib/connector/servicegraphconnector"
 	"github.com/open-telemetry/opentelemetry-collector-contrib/connector/spanmetricsconnector"
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/component/componenttest"
+	"go.opentelemetry.io/collector/connector"
 	"go.opentelemetry.io/collector/connector/connectortest"
-	"go.opentelemetry.io/collector/consumer"
 	"go.opentelemetry.io/collector/consumer/consumertest"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 	"go.opentelemetry.io/collector/processor/processortest"
@@ -47,7 +48,15 @@ func (b *bareRead) ConsumeTraces(_ context.Context, traces ptrace.Traces) error 
 
 // SpanMetrics returns contrib's span_metrics connector at its defaults.
 func SpanMetrics(ctx context.Context) (Contender, error) {
-	factory := spanmetricsconnector.NewFactory()
+	return peer(ctx, spanmetricsconnector.NewFactory())
+}
+
+// ServiceGraph returns contrib's service_graph connector at its defaults.
+func ServiceGraph(ctx context.Context) (Contender, error) {
+	return peer(ctx, servicegraphconnector.NewFactory())
+}
+
+func peer(ctx context.Context, factory connector.Factory) (Contender, error) {
 	c, err := factory.CreateTracesToMetrics(ctx, connectortest.NewNopSettings(factory.Type()), factory.CreateDefaultConfig(), consumertest.NewNop())
 	if err != nil {
 		return nil, err
@@ -55,16 +64,22 @@ func SpanMetrics(ctx context.Context) (Contender, error) {
 	return c, c.Start(ctx, componenttest.NewNopHost())
 }
 
-// Processor returns `cpd: {}`, started as in a collector, with max_series raised if
-// series is not 0.
-func Processor(ctx context.Context, series int, next consumer.Traces) (Contender, error) {
+// Processor returns `cpd: {}`, started as in a collector.
+func Processor(ctx context.Context) (Contender, error) {
+	return processor(ctx, 0, componenttest.NewNopTelemetrySettings())
+}
+
+// processor raises max_series to series, if that is more.
+func processor(ctx context.Context, series int, telemetry component.TelemetrySettings) (Contender, error) {
 	factory := cpdprocessor.NewFactory()
 	config, ok := factory.CreateDefaultConfig().(*cpdprocessor.Config)
 	if !ok {
 		return nil, errors.New("the default configuration has another type")
 	}
 	config.MaxSeries = max(config.MaxSeries, series)
-	p, err := factory.CreateTraces(ctx, processortest.NewNopSettings(factory.Type()), config, next)
+	settings := processortest.NewNopSettings(factory.Type())
+	settings.TelemetrySettings = telemetry
+	p, err := factory.CreateTraces(ctx, settings, config, consumertest.NewNop())
 	if err != nil {
 		return nil, err
 	}

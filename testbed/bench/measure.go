@@ -1,16 +1,15 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
+	"runtime/pprof"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"go.opentelemetry.io/collector/consumer/consumertest"
-	"go.opentelemetry.io/collector/pdata/ptrace"
 )
 
 // Cost is what one span costs.
@@ -20,48 +19,65 @@ type Cost struct {
 
 // Comparison is the median cost of each contender over the same passes.
 type Comparison struct {
-	BareRead, SpanMetrics, Processor, TwoSenders Cost
+	BareRead, SpanMetrics, ServiceGraph, Processor, TwoSenders Cost
 }
 
 // Compare plays a workload to each contender in turn, pass after pass, so that all meet
 // the same conditions. The first pass, in which they fill their tables, is not counted.
 func Compare(ctx context.Context, w *Workload, passes int) (result Comparison, err error) {
 	spanMetrics, err1 := SpanMetrics(ctx)
-	one, err2 := Processor(ctx, 0, consumertest.NewNop())
-	two, err3 := Processor(ctx, 0, consumertest.NewNop())
-	if err := errors.Join(err1, err2, err3); err != nil {
+	serviceGraph, err2 := ServiceGraph(ctx)
+	one, err3 := Processor(ctx)
+	two, err4 := Processor(ctx)
+	if err := errors.Join(err1, err2, err3, err4); err != nil {
 		return result, err
 	}
 	runs := []struct {
 		contender Contender
 		senders   int
 		median    *Cost
-		costs     []Cost
-	}{{BareRead(), 1, &result.BareRead, nil}, {spanMetrics, 1, &result.SpanMetrics, nil}, {one, 1, &result.Processor, nil}, {two, 2, &result.TwoSenders, nil}}
-	for pass := range passes + 1 {
-		for i := range runs {
-			batches, err := w.Pass(pass)
+	}{
+		{BareRead(), 1, &result.BareRead},
+		{spanMetrics, 1, &result.SpanMetrics},
+		{serviceGraph, 1, &result.ServiceGraph},
+		{one, 1, &result.Processor},
+		{two, 2, &result.TwoSenders},
+	}
+	costs := make([][]Cost, len(runs))
+	for pass, err := range w.Passes {
+		if err != nil {
+			return result, err
+		}
+		for i, run := range runs {
+			cost, err := Play(ctx, run.contender, pass, run.senders)
 			if err != nil {
 				return result, err
 			}
-			cost, err := Play(ctx, runs[i].contender, batches, runs[i].senders)
-			if err != nil {
-				return result, err
-			}
-			runs[i].costs = append(runs[i].costs, Cost{cost.Nanoseconds / float64(w.Spans), cost.Allocations / float64(w.Spans)})
+			costs[i] = append(costs[i], cost)
+		}
+		if len(costs[0]) > passes {
+			break
 		}
 	}
-	for _, run := range runs {
-		costs := run.costs[1:]
-		slices.SortFunc(costs, func(a, b Cost) int { return int(1000 * (a.Nanoseconds - b.Nanoseconds)) })
-		*run.median, err = costs[len(costs)/2], errors.Join(err, run.contender.Shutdown(ctx))
+	for i, run := range runs {
+		*run.median, err = median(costs[i][1:]), errors.Join(err, run.contender.Shutdown(ctx))
 	}
 	return result, err
 }
 
-// Play has some senders share the batches, each taking the next in order, and returns
-// the cost of them all.
-func Play(ctx context.Context, contender Contender, batches []ptrace.Traces, senders int) (Cost, error) {
+func median(costs []Cost) Cost {
+	slices.SortFunc(costs, func(a, b Cost) int { return cmp.Compare(a.Nanoseconds, b.Nanoseconds) })
+	return costs[len(costs)/2]
+}
+
+// Play decodes a pass, and has some senders share its batches, each taking the next in order.
+// In a CPU profile, what is timed has the label bench=timed.
+func Play(ctx context.Context, contender Contender, pass *Pass, senders int) (Cost, error) {
+	batches, err := pass.Decode()
+	if err != nil {
+		return Cost{}, err
+	}
+	timed := pprof.WithLabels(ctx, pprof.Labels("bench", "timed"))
 	var (
 		before, after runtime.MemStats
 		next, ready   atomic.Int64
@@ -80,6 +96,7 @@ func Play(ctx context.Context, contender Contender, batches []ptrace.Traces, sen
 			for ready.Load() < int64(senders) {
 				runtime.Gosched()
 			}
+			pprof.SetGoroutineLabels(timed)
 			for i := next.Add(1) - 1; i < int64(len(batches)) && errs[sender] == nil; i = next.Add(1) - 1 {
 				errs[sender] = contender.ConsumeTraces(ctx, batches[i])
 			}
@@ -88,5 +105,6 @@ func Play(ctx context.Context, contender Contender, batches []ptrace.Traces, sen
 	done.Wait()
 	took := time.Since(began)
 	runtime.ReadMemStats(&after)
-	return Cost{float64(took), float64(after.Mallocs - before.Mallocs)}, errors.Join(errs...)
+	spans := float64(max(pass.Spans, 1))
+	return Cost{float64(took) / spans, float64(after.Mallocs-before.Mallocs) / spans}, errors.Join(errs...)
 }

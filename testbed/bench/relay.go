@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"go.opentelemetry.io/collector/pdata/ptrace"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 	_ "google.golang.org/grpc/encoding/gzip" // The exporter compresses by default.
@@ -38,20 +37,15 @@ type Relay struct {
 	spans    int
 }
 
-// NewRelay encodes some passes of a workload ahead of time.
-func NewRelay(w *Workload, passes int) (*Relay, error) {
-	r := &Relay{spans: passes * w.Spans}
-	for pass := range passes {
-		batches, err := w.Pass(pass)
+// NewRelay takes passes of a workload until it has some number of spans.
+func NewRelay(w *Workload, spans int) (*Relay, error) {
+	r := new(Relay)
+	for pass, err := range w.Passes {
 		if err != nil {
 			return nil, err
 		}
-		for _, batch := range batches {
-			request, err := new(ptrace.ProtoMarshaler).MarshalTraces(batch)
-			if err != nil {
-				return nil, err
-			}
-			r.requests = append(r.requests, request)
+		if r.requests, r.spans = append(r.requests, pass.encoded...), r.spans+pass.Spans; r.spans >= spans {
+			break
 		}
 	}
 	return r, nil

@@ -2,17 +2,21 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"time"
 
-	"go.opentelemetry.io/collector/consumer/consumertest"
+	"go.opentelemetry.io/collector/component/componenttest"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 
 	"github.com/otel-cpd/otel-cpd/internal/synthetic"
 )
 
-// Scale is what the processor costs with some number of series, all with full windows.
+// Scale is what the processor costs with some number of series, all with their history.
 type Scale struct {
+	// Series is how many the processor says that it has.
+	Series int
 	// Bytes is all of its heap, and Empty what that was before the first span.
 	Bytes, Empty       uint64
 	NanosecondsPerSpan float64
@@ -20,20 +24,50 @@ type Scale struct {
 	WorstBatch time.Duration
 }
 
-// MeasureScale runs services of 20 operations, each with two requests a second. The
-// times are from after the first two minutes, in which the windows fill.
-func MeasureScale(ctx context.Context, series int) (scale Scale, err error) {
-	const operations, warmUp, length = 20, 2 * time.Minute, 3 * time.Minute
+// FullHistory is a length of run after which no series grows any more.
+const FullHistory = 8 * time.Minute
+
+// Fleet is services of 20 series, each with two spans a second. With Calls each also has an overhead.
+type Fleet struct {
+	Series int
+	// Calls makes each request call two statements of a database and an operation of another service.
+	// Without it, every series is one of requests that call nothing.
+	Calls bool
+}
+
+func (f Fleet) system() *synthetic.System {
+	const seriesPerService, ms = 20, time.Millisecond
 	system := &synthetic.System{Seed: 1, Noise: synthetic.Production}
-	for s := range series / operations {
-		service := synthetic.Service{Name: fmt.Sprintf("service-%05d", s)}
-		for k := range operations {
-			service.Operations = append(service.Operations, synthetic.Operation{Name: fmt.Sprintf("GET /api/v1/resource-%d", k), Rate: 2, Median: 20 * time.Millisecond})
+	services := f.Series / seriesPerService
+	name := func(s int) string { return fmt.Sprintf("service-%05d", s%services) }
+	for s := range services {
+		service := synthetic.Service{Name: name(s)}
+		for k, series := 0, 0; series < seriesPerService; k, series = k+1, series+1 {
+			operation := synthetic.Operation{Name: fmt.Sprintf("GET /api/v1/resource-%d", k), Rate: 2, Median: 20 * ms}
+			if f.Calls {
+				inner := synthetic.Operation{Name: fmt.Sprintf("GET /internal/resource-%d", k), Median: 5 * ms}
+				operation.Calls = []synthetic.Call{
+					{Operation: fmt.Sprintf("SELECT table_%c", 'a'+k), Median: 2 * ms, PerRequest: 1},
+					{Operation: fmt.Sprintf("UPDATE table_%c", 'a'+k), Median: 3 * ms, PerRequest: 1},
+					{Service: name(s + 1), Operation: inner.Name, PerRequest: 1},
+				}
+				service.Operations, series = append(service.Operations, inner), series+1+len(operation.Calls)
+			}
+			service.Operations = append(service.Operations, operation)
 		}
 		system.Services = append(system.Services, service)
 	}
+	return system
+}
+
+// MeasureScale runs a fleet for some time. The times are from after the first two minutes, in which
+// the windows fill.
+func MeasureScale(ctx context.Context, fleet Fleet, length time.Duration) (scale Scale, err error) {
+	const warmUp = 2 * time.Minute
+	system := fleet.system()
+	telemetry := componenttest.NewTelemetry()
 	before := heap()
-	p, err := Processor(ctx, 2*series, consumertest.NewNop())
+	p, err := processor(ctx, 2*fleet.Series, telemetry.NewTelemetrySettings())
 	if err != nil {
 		return scale, err
 	}
@@ -52,7 +86,20 @@ func MeasureScale(ctx context.Context, series int) (scale Scale, err error) {
 	}
 	scale.Bytes, scale.NanosecondsPerSpan = heap()-before, float64(total)/float64(spans)
 	runtime.KeepAlive(system)
-	return scale, p.Shutdown(ctx)
+	scale.Series, err = seriesIn(telemetry)
+	return scale, errors.Join(err, p.Shutdown(ctx), telemetry.Shutdown(ctx))
+}
+
+func seriesIn(telemetry *componenttest.Telemetry) (int, error) {
+	metric, err := telemetry.GetMetric("otelcol_processor_cpd_series")
+	if err != nil {
+		return 0, err
+	}
+	gauge, _ := metric.Data.(metricdata.Gauge[int64])
+	if len(gauge.DataPoints) != 1 {
+		return 0, fmt.Errorf("%s is not one gauge", metric.Name)
+	}
+	return int(gauge.DataPoints[0].Value), nil
 }
 
 func heap() uint64 {
