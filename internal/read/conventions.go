@@ -189,6 +189,11 @@ func namesPoolWait(name string) bool {
 	return isAmong(action, "connect", "acquire", "checkout", "getConnection") && (hasSuffix(owner, "pool") || hasSuffix(owner, "DataSource"))
 }
 
+// namesAnyStatement reports whether a name is one that Go's otelsql gives to every statement.
+func namesAnyStatement(name string) bool {
+	return isAmong(name, "sql.conn.query", "sql.conn.exec", "sql.stmt.query", "sql.stmt.exec")
+}
+
 // isSystemError reports whether a word is the name of a network's error.
 func isSystemError(word string) bool {
 	switch word {

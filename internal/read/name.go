@@ -21,6 +21,8 @@ type name struct {
 	// pattern is the name without IDs and literals.
 	pattern string
 	kind    ptrace.SpanKind
+	// anyStatement says that only the text of a call's query tells its operation.
+	anyStatement bool
 }
 
 // stepKind is the kind of an internal span that has a parent.
@@ -57,8 +59,8 @@ func (p *pass) foldName(raw string, kind ptrace.SpanKind) *name {
 		site.Pool = namesPoolWait(n.pattern)
 		n.step = &site
 	case ptrace.SpanKindClient, ptrace.SpanKindProducer:
-		n.search = p.searches.call
-		if strings.Contains(n.pattern, " ") {
+		n.search, n.anyStatement = p.searches.call, namesAnyStatement(n.pattern)
+		if n.anyStatement || strings.Contains(n.pattern, " ") {
 			n.search = n.search.and(p.searches.query)
 		}
 	case ptrace.SpanKindConsumer, ptrace.SpanKindInternal:

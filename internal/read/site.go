@@ -36,7 +36,9 @@ func (p *pass) site(n *name, from ptrace.Span) *site {
 	f := &p.facts
 	hash := n.hash ^ p.labels.dimensionsHash
 	if f.found&(n.search.fields|p.labels.dimensions) != 0 {
-		if f.found.has(queryText) && n.search.fields.has(queryText) && f.str(queryText) == from.Name() {
+		if n.anyStatement {
+			hash = f.hash(hash, 1<<queryText)
+		} else if f.found.has(queryText) && n.search.fields.has(queryText) && f.str(queryText) == from.Name() {
 			hash = ^hash
 		}
 		hash = f.hash(hash+uint64(f.found&systemFields), n.search.fields&^(systemFields|1<<queryText)|p.labels.dimensions)
@@ -99,7 +101,11 @@ func (p *pass) draftCall(n *name, raw string) {
 	d.peer, d.peerKind = f.appendPeer(d.peer), f.peerKind(n.kind)
 	d.bare = d.bare && d.peerKind == change.External
 	d.idle = n.kind == ptrace.SpanKindClient && f.receives(n)
-	if command, _, _ := strings.Cut(n.pattern, " "); n.search.fields.has(queryText) && f.str(queryText) == raw {
+	if n.anyStatement {
+		if summary, isSQL := fold.Query(d.operation[:0], f.str(queryText)); isSQL {
+			d.operation = summary
+		}
+	} else if command, _, _ := strings.Cut(n.pattern, " "); n.search.fields.has(queryText) && f.str(queryText) == raw {
 		// A statement in SQL has its summary by now. Of any other, the command is kept.
 		if _, isSQL := fold.Query(p.buffer[:0], raw); !isSQL {
 			d.operation = d.operation[:len(command)]

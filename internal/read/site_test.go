@@ -1,6 +1,7 @@
 package read
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -56,6 +57,29 @@ func TestOperations(t *testing.T) {
 		assert.Equal(t, c.want, site.Operation, c)
 		assert.Equal(t, c.bare, site.Bare, c)
 		assert.Equal(t, span.NewSite(site.Subject).Hash, site.Hash, c)
+	}
+}
+
+func TestGoStatementsAreToldApartWithoutTheirText(t *testing.T) {
+	r := New(Settings{}) // One for all, so that a site cached for one case must not serve another.
+	for _, c := range []struct{ name, text, want string }{
+		{"sql.conn.query", "SELECT cents FROM products WHERE id = $1", "SELECT products"},
+		{"sql.conn.query", "SELECT name FROM users WHERE name = 'ann'", "SELECT users"},
+		{"sql.conn.query", "SELECT " + strings.Repeat("a_column, ", 100) + "id FROM wide", "SELECT wide"},
+		{"sql.conn.query", "SELECT 1", "sql.conn.query"},
+		{"sql.conn.query", "", "sql.conn.query"},
+		{"sql.stmt.exec", "-- name: Place :exec\nINSERT INTO orders (cents) VALUES ($1)", "INSERT orders"},
+		{"sql.conn.exec", "/* user='ann' */ UPDATE stock SET n = 1", "UPDATE stock"},
+		{"sql.conn.exec", "/* SELECT * FROM unclosed", "sql.conn.exec"},
+		{"sql.conn.prepare", "SELECT cents FROM products", "sql.conn.prepare"},
+		{"query SELECT name FROM users WHERE name = 'ann'", "", "query SELECT users"},
+		{"prepare -- name: Get :one\nSELECT * FROM users", "", "prepare SELECT users"},
+		{"batch query DELETE FROM carts WHERE id = 7", "", "batch query DELETE carts"},
+		{"query SELECT", "SELECT * FROM users", "query SELECT"},
+	} {
+		traces := ptrace.NewTraces()
+		addSpan(addResource(traces, ""), client, c.name, "db.system.name=postgresql").Attributes().PutStr("db.query.text", c.text)
+		assert.Equal(t, c.want, readOnly(t, r, traces).Site.Operation, c)
 	}
 }
 

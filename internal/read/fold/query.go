@@ -2,6 +2,8 @@ package fold
 
 import "strings"
 
+const spaces = " \t\r\n"
+
 // statements gives, for each verb of SQL, the word that makes it a statement. The table comes
 // after that word, or for UPDATE before it.
 var statements = [...]struct{ verb, keyword string }{
@@ -12,12 +14,8 @@ var statements = [...]struct{ verb, keyword string }{
 // Query appends the summary of a name that holds the text of an SQL statement, such as "SELECT
 // users", and reports whether it did. A summary, or a phrase such as "select from menu", is none.
 func Query(to []byte, name string) ([]byte, bool) {
-	// An instrumentation may put a word of its own first, as in "pg.query:SELECT".
-	start := 0
-	if colon := until(name, ": "); colon < len(name) && name[colon] == ':' {
-		start = colon + 1
-	}
-	verb, rest := word(name[start:])
+	prefix := prefixOf(name)
+	verb, rest := word(withoutComments(name[len(prefix):]))
 	for _, s := range statements {
 		if !strings.EqualFold(verb, s.verb) || strings.HasPrefix(rest, " /") {
 			continue
@@ -28,13 +26,41 @@ func Query(to []byte, name string) ([]byte, bool) {
 		if !hasLiterals && (!found || (!isCode && !strings.ContainsAny(rest, "(,"))) {
 			break
 		}
-		to = append(to, name[:len(name)-len(rest)]...)
+		to = append(append(to, prefix...), verb...)
 		if table = table[:until(table, "('=,;")]; table != "" {
 			to = Name(append(to, ' '), strings.Trim(table, "\"`"))
 		}
 		return to, true
 	}
 	return to, false
+}
+
+// prefixOf returns the words that an instrumentation put before a statement, as in "pg.query:SELECT"
+// or pgx's "query SELECT".
+func prefixOf(name string) string {
+	if colon := until(name, ": "); colon < len(name) && name[colon] == ':' {
+		return name[:len(name)-len(strings.TrimLeft(name[colon+1:], spaces))]
+	}
+	for _, prefix := range [...]string{"query ", "prepare ", "batch query "} {
+		if strings.HasPrefix(name, prefix) {
+			return prefix
+		}
+	}
+	return ""
+}
+
+// withoutComments drops the comments that a statement begins with, as all of sqlc's do.
+func withoutComments(text string) string {
+	for {
+		switch text = strings.TrimLeft(text, spaces); {
+		case strings.HasPrefix(text, "--"):
+			_, text, _ = strings.Cut(text, "\n")
+		case strings.HasPrefix(text, "/*"):
+			_, text, _ = strings.Cut(text, "*/")
+		default:
+			return text
+		}
+	}
 }
 
 // tableOf returns what a statement acts on, and whether it has its keyword. Words in a literal
@@ -59,7 +85,6 @@ func tableOf(text, keyword string) (table string, found bool) {
 }
 
 func word(text string) (first, rest string) {
-	const spaces = " \t\r\n"
 	text = strings.TrimLeft(text, spaces)
 	n := until(text, spaces)
 	return text[:n], text[n:]
