@@ -1,11 +1,9 @@
 type: cpd
 display_name: Change-Point Processor
 description: Finds changes in the latency, errors, rate, request mix and call flow of services as their spans pass.
-github_project: otel-cpd/otel-cpd
 
 status:
   class: processor
-  disable_codecov_badge: true
   stability:
     alpha: [traces]
   warnings: [Statefulness]
