@@ -1,5 +1,5 @@
 // Command score runs ../shared/score, the scorer of the labelled captures, on bin/cpd, and
-// fails if the default detector misses a target.
+// fails if the default detector misses a target on either set of them.
 package main
 
 import (
@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"time"
@@ -16,14 +17,29 @@ import (
 	"github.com/otel-cpd/otel-cpd/testbed/collector"
 )
 
-// totals is the scorer's last line.
-type totals struct {
-	Faults       int     `json:"faults"`
-	Found        int     `json:"found"`
-	Suspect      int     `json:"suspect"`
-	MedianDelay  float64 `json:"median_delay_s"`
-	False        int     `json:"false"`
-	OtherPerHour float64 `json:"other_per_hour"`
+// target bounds one of the totals in the scorer's last line.
+type target struct {
+	total       string
+	least, most float64
+}
+
+func exactly(total string, n float64) target { return target{total, n, n} }
+func atLeast(total string, n float64) target { return target{total, n, math.Inf(1)} }
+func atMost(total string, n float64) target  { return target{total, math.Inf(-1), n} }
+
+// sets has the targets for each folder of captures in ../shared.
+var sets = []struct {
+	folder  string
+	targets []target
+}{
+	{"shop", []target{
+		exactly("found", 13), exactly("suspect", 13), atLeast("first_suspect", 11), exactly("clue", 5),
+		exactly("misled", 0), exactly("split", 0), exactly("false", 0), atMost("median_delay_s", 14),
+	}},
+	{"traces", []target{
+		exactly("found", 14), exactly("suspect", 14), atLeast("first_suspect", 13), atMost("false", 1), atMost("median_delay_s", 13),
+		atMost("other_per_hour", 10),
+	}},
 }
 
 func main() {
@@ -36,29 +52,45 @@ func main() {
 func run() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
 	defer cancel()
-	var output bytes.Buffer
-	scorer := exec.CommandContext(ctx, collector.Path("../shared/score"), collector.Path("bin/cpd"), "replay", "--format", "json")
-	scorer.Stdout, scorer.Stderr = io.MultiWriter(os.Stdout, &output), os.Stderr
-	if err := scorer.Run(); err != nil {
-		return fmt.Errorf("the scorer and its captures must be in ../shared: %w", err)
+	var missed []error
+	for _, set := range sets {
+		totals, err := score(ctx, set.folder)
+		if err != nil {
+			return err
+		}
+		for _, t := range set.targets {
+			if err := t.check(totals); err != nil {
+				missed = append(missed, fmt.Errorf("missed on %s: %w", set.folder, err))
+			}
+		}
 	}
-	lines := bytes.Split(bytes.TrimSpace(output.Bytes()), []byte("\n"))
-	var got totals
-	if err := json.Unmarshal(lines[len(lines)-1], &got); err != nil {
-		return fmt.Errorf("the scorer's last line: %w", err)
-	}
-	return errors.Join(
-		target(got.Faults > 0 && got.Found == got.Faults, "every fault found"),
-		target(got.Suspect >= got.Faults-1, "at most one wrong suspect"),
-		target(got.MedianDelay <= 15, "a median delay of at most 15 s"),
-		target(got.False <= 1, "at most one false episode"),
-		target(got.OtherPerHour <= 10, "at most 10 other changes an hour"),
-	)
+	return errors.Join(missed...)
 }
 
-func target(met bool, what string) error {
-	if met {
-		return nil
+// score returns the scorer's totals. One that it could not work out is nil.
+func score(ctx context.Context, folder string) (totals map[string]*float64, err error) {
+	var output bytes.Buffer
+	scorer := exec.CommandContext(ctx, collector.Path("../shared/score"), "--dir", collector.Path("../shared/"+folder),
+		collector.Path("bin/cpd"), "replay", "--format", "json")
+	scorer.Stdout, scorer.Stderr = io.MultiWriter(os.Stdout, &output), os.Stderr
+	if err := scorer.Run(); err != nil {
+		return nil, fmt.Errorf("the scorer and its captures must be in ../shared: %w", err)
 	}
-	return errors.New("missed: " + what)
+	lines := bytes.Split(bytes.TrimSpace(output.Bytes()), []byte("\n"))
+	if err := json.Unmarshal(lines[len(lines)-1], &totals); err != nil {
+		return nil, fmt.Errorf("the scorer's last line: %w", err)
+	}
+	return totals, nil
+}
+
+func (t target) check(totals map[string]*float64) error {
+	switch got := totals[t.total]; {
+	case got == nil:
+		return fmt.Errorf("%s is not given", t.total)
+	case *got < t.least:
+		return fmt.Errorf("%s is %g, which is less than %g", t.total, *got, t.least)
+	case *got > t.most:
+		return fmt.Errorf("%s is %g, which is more than %g", t.total, *got, t.most)
+	}
+	return nil
 }
