@@ -18,7 +18,7 @@ in_each = set -e; for dir in $(1); do echo "$$dir: $(2)"; (cd $$dir && $(2)); do
 
 build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
 
-demo: build ## Find a simulated slowdown with a real collector, and write a report
+demo: build ## Name a slow simulated database with a real collector, and write a report
 	@cd testbed && go run ./cmd/demo
 
 # Go's test cache does not see the binaries that the testbed runs, hence -count=1.
@@ -26,7 +26,7 @@ test: bin/otelcol-cpd ## Run the unit and end-to-end tests (RACE=1 adds the race
 	$(GO_TEST) ./...
 	cd testbed && $(GO_TEST) -count=1 ./...
 
-test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, a load balancer and outside installs (needs git and promtool; RUN= picks tests)
+test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, PostgreSQL, a load balancer and outside installs (needs git, promtool and PostgreSQL; RUN= picks tests)
 	cd testbed && go test -tags integration -count=1 -timeout 30m -v $(if $(RUN),-run '$(RUN)') ./integration
 
 lint: bin/tools/golangci-lint ## Run golangci-lint on every module

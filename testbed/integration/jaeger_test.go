@@ -39,23 +39,51 @@ service:
     traces: {receivers: [otlp], exporters: [jaeger_storage_exporter]}
 `
 
+// startJaeger returns a running Jaeger, and the address of its HTTP API.
+func startJaeger(t *testing.T) (*collector.Collector, string) {
+	t.Helper()
+	query := freeAddresses(t, 2)
+	return collectortest.Start(t, collector.Options{
+		Binary:  collector.Path("bin/tools/jaeger"),
+		Configs: []string{fmt.Sprintf(jaegerConfig, query[0], query[1])},
+	}), query[0]
+}
+
 type jaegerTrace struct{ Spans []jaegerSpan }
+
+func (trace jaegerTrace) has(key, value string) bool {
+	return slices.ContainsFunc(trace.Spans, func(s jaegerSpan) bool { return s.tag(key) == value })
+}
+
+// root returns the span that gives a trace its title, and fails unless all the others are its children.
+func (trace jaegerTrace) root(t *testing.T) jaegerSpan {
+	t.Helper()
+	i := slices.IndexFunc(trace.Spans, func(s jaegerSpan) bool { return len(s.References) == 0 })
+	require.GreaterOrEqual(t, i, 0, "a span without a parent")
+	root := trace.Spans[i]
+	for _, span := range slices.Concat(trace.Spans[:i], trace.Spans[i+1:]) {
+		assert.Contains(t, span.References, jaegerLink{root.jaegerRef, "CHILD_OF"}, span.OperationName)
+	}
+	return root
+}
 
 type jaegerSpan struct {
 	jaegerRef
 	OperationName string
 	StartTime     int64 // In microseconds.
-	References    []struct {
-		jaegerRef
-		RefType string
-	}
-	Tags []struct {
+	References    []jaegerLink
+	Tags          []struct {
 		Key   string
 		Value json.RawMessage
 	}
 }
 
 type jaegerRef struct{ TraceID, SpanID string }
+
+type jaegerLink struct {
+	jaegerRef
+	RefType string
+}
 
 // tag returns a tag's value as text, or nothing if the span lacks it.
 func (s jaegerSpan) tag(key string) string {
@@ -84,8 +112,8 @@ func ask[T string | jaegerTrace](t *testing.T, api jaegerAPI, path string) []T {
 	return answer.Data
 }
 
-// search returns all spans of the traces that the UI's search form would find.
-func (api jaegerAPI) search(t *testing.T, service string, tags map[string]string) []jaegerSpan {
+// traces returns what the UI's search form would find.
+func (api jaegerAPI) traces(t *testing.T, service string, tags map[string]string) []jaegerTrace {
 	t.Helper()
 	query := url.Values{
 		"service": {service}, "limit": {"1000"},
@@ -95,11 +123,7 @@ func (api jaegerAPI) search(t *testing.T, service string, tags map[string]string
 	for key, value := range tags {
 		query.Add("tag", key+":"+value)
 	}
-	var spans []jaegerSpan
-	for _, trace := range ask[jaegerTrace](t, api, "traces?"+query.Encode()) {
-		spans = append(spans, trace.Spans...)
-	}
-	return spans
+	return ask[jaegerTrace](t, api, "traces?"+query.Encode())
 }
 
 func (api jaegerAPI) follow(t *testing.T, link jaegerRef) jaegerSpan {
@@ -114,39 +138,46 @@ func (api jaegerAPI) follow(t *testing.T, link jaegerRef) jaegerSpan {
 func TestJaegerExample(t *testing.T) {
 	traffic := collectortest.Slowdown(t)
 	fault := traffic.Fault()
-	query := freeAddresses(t, 2)
-	jaeger := collectortest.Start(t, collector.Options{
-		Binary:  collector.Path("bin/tools/jaeger"),
-		Configs: []string{fmt.Sprintf(jaegerConfig, query[0], query[1])},
-	})
+	jaeger, query := startJaeger(t)
 	c := collectortest.Start(t, collectortest.Example(t, "jaeger.yaml", jaeger.GRPC))
 
 	collectortest.Send(t, c, traffic.All()...)
 	require.NoError(t, c.Stop())
 
-	api := jaegerAPI{query[0], traffic.Start, traffic.End.Add(time.Minute)}
+	api := jaegerAPI{query, traffic.Start, traffic.End.Add(time.Minute)}
 	assert.Contains(t, ask[string](t, api, "services"), "cpd")
 	assert.Subset(t, ask[string](t, api, "services/cpd/operations"),
 		[]string{fault.Service + ": latency up", fault.Service + ": latency recovered"})
 
-	changes := api.search(t, "cpd", map[string]string{
+	incidents := api.traces(t, "cpd", nil)
+	require.Len(t, incidents, 1, "one fault is one trace")
+	root, changes := incidents[0].root(t), incidents[0].Spans
+	assert.Regexp(t, `^`+fault.Service+` is slow: [\d.]+ ms to [\d.]+ ms$`, root.OperationName)
+	assert.Equal(t, fault.Service, root.tag(change.KeySuspect))
+	assert.Contains(t, root.tag(change.KeyEntryPoints), "frontend POST /checkout")
+	assert.Empty(t, root.tag(change.KeySignal), "the root is no change")
+	assert.True(t, incidents[0].has(change.KeyTurn, string(change.Ended)), "its end")
+	assert.Len(t, api.traces(t, "cpd", map[string]string{
 		change.KeyService: fault.Service, change.KeySignal: "latency", change.KeyDirection: "up",
-	})
-	// A search returns whole traces, and so whole incidents.
+	}), 1, "a search for a change finds its incident")
+
 	i := slices.IndexFunc(changes, func(s jaegerSpan) bool { return s.OperationName == fault.Service+": latency up" })
 	require.GreaterOrEqual(t, i, 0)
 	slowdown := changes[i]
 	assert.Contains(t, slowdown.tag(change.KeySummary), fault.Service)
 
-	marked := api.search(t, fault.Service, map[string]string{"cpd.changed": "true"})
+	var marked []jaegerSpan
+	for _, trace := range api.traces(t, fault.Service, map[string]string{"cpd.changed": "true"}) {
+		marked = append(marked, trace.Spans...)
+	}
 	assert.True(t, slices.ContainsFunc(marked, func(s jaegerSpan) bool {
 		return s.tag("cpd.changed") == "true" && s.tag(change.KeyID) == slowdown.tag(change.KeyID)
 	}), "a span marked with the change's ID")
 
 	var before, after int
 	for _, link := range slowdown.References {
-		if link.RefType == "CHILD_OF" && link.TraceID == slowdown.TraceID {
-			continue // The root of its incident.
+		if link.jaegerRef == root.jaegerRef {
+			continue
 		}
 		if api.follow(t, link.jaegerRef).StartTime < fault.Time.UnixMicro() {
 			before++
