@@ -41,6 +41,8 @@ type span struct {
 	kind       ptrace.SpanKind
 	start, end time.Duration
 	failed     bool
+	// database is what a client span calls, if that sends no spans.
+	database string
 }
 
 // start begins a span. Without a parent it begins a trace.
@@ -97,6 +99,10 @@ func (p *process) export() {
 		out.SetKind(s.kind)
 		out.SetStartTimestamp(origin + pcommon.Timestamp(s.start))
 		out.SetEndTimestamp(origin + pcommon.Timestamp(s.end))
+		if s.database != "" {
+			out.Attributes().PutStr("db.system.name", "postgresql")
+			out.Attributes().PutStr("server.address", s.database)
+		}
 		if s.failed {
 			out.Status().SetCode(ptrace.StatusCodeError)
 		}

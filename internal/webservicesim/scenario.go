@@ -19,6 +19,7 @@ import (
 // Names of the scenarios.
 const (
 	Slowdown    = "slowdown"
+	Database    = "database"
 	Steady      = "steady"
 	Slight      = "slight"
 	Significant = "significant"
@@ -44,6 +45,7 @@ type Scenario struct {
 func Scenarios() []Scenario {
 	return []Scenario{
 		{Slowdown, "a shop whose payment service is five times slower for 90 s", 3 * shopPhase, buildShop},
+		{Database, "a shop whose database, which sends no spans, is ten times slower for 90 s", 3 * shopPhase, buildShopWithDatabase},
 		{Steady, "the 2013 paper's system, with no change", 6 * clusterPhase, buildSteady},
 		{Slight, "the 2013 paper: load rises and falls threefold, five changes", 6 * clusterPhase, buildSurges(3)},
 		{Significant, "the 2013 paper: load rises and falls sixfold, five changes", 6 * clusterPhase, buildSurges(6)},

@@ -150,6 +150,22 @@ func TestSlowdownIsInPayment(t *testing.T) {
 	assert.InEpsilon(t, cart[0].millis, cart[1].millis, 0.1)
 }
 
+func TestSlowDatabaseSendsNoSpans(t *testing.T) {
+	r := run(t, Database, Options{Seed: 1})
+	callers := map[string]bool{}
+	for s := range spans(r) {
+		require.NotEqual(t, r.Changes[0].Service, s.service)
+		if address, ok := s.Attributes().Get("server.address"); ok && address.Str() == r.Changes[0].Service {
+			callers[s.service] = true
+		}
+	}
+	assert.Equal(t, map[string]bool{"checkout": true, "inventory": true}, callers)
+	reserve, product := phases(r, "Reserve"), phases(r, "GetProduct")
+	assert.Greater(t, reserve[1].millis, 4*reserve[0].millis)
+	assert.InEpsilon(t, reserve[0].millis, reserve[2].millis, 0.1)
+	assert.InEpsilon(t, product[0].millis, product[1].millis, 0.1)
+}
+
 func TestImageServiceChanges(t *testing.T) {
 	r := run(t, Images, Options{Seed: 1})
 	save, load := phases(r, "save"), phases(r, "import")

@@ -16,6 +16,11 @@ type shopService struct {
 	workers *machine
 }
 
+// callee is what an endpoint can call on behalf of its span.
+type callee interface {
+	call(from *span, done func(failed bool))
+}
+
 // endpoint is an operation that works, and then makes its calls in turn until
 // one fails.
 type endpoint struct {
@@ -23,7 +28,7 @@ type endpoint struct {
 	operation string
 	work      triangular
 	failure   float64 // probability
-	calls     []*endpoint
+	calls     []callee
 }
 
 func (e *endpoint) handle(s *span, done func()) {
@@ -34,34 +39,42 @@ func (e *endpoint) handle(s *span, done func()) {
 	})
 }
 
-func callEach(s *span, calls []*endpoint, done func()) {
+func (e *endpoint) call(from *span, done func(failed bool)) {
+	from.call(e.service.process, e.operation, e.handle, done)
+}
+
+func callEach(s *span, calls []callee, done func()) {
 	if s.failed || len(calls) == 0 {
 		done()
 		return
 	}
-	to := calls[0]
-	s.call(to.service.process, to.operation, to.handle, func(failed bool) {
+	calls[0].call(s, func(failed bool) {
 		s.failed = failed
 		callEach(s, calls[1:], done)
 	})
 }
 
+func (w *world) shopService(name string) shopService {
+	return shopService{w.process(name, name+"-1"), w.machine(4, 1)}
+}
+
+// page has users ask a service for an operation that makes some calls.
+func (s shopService) page(perSecond float64, operation string, calls ...callee) {
+	e := &endpoint{s, operation, triangular{1, 2, 8}, 0, calls}
+	s.w.poisson(perSecond, func() { s.serve(operation, e.handle) })
+}
+
 func buildShop(w *world) {
-	service := func(name string) shopService { return shopService{w.process(name, name+"-1"), w.machine(4, 1)} }
-	frontend, catalog, cart := service("frontend"), service("catalog"), service("cart")
-	checkout, payment := service("checkout"), service("payment")
+	frontend, catalog, cart := w.shopService("frontend"), w.shopService("catalog"), w.shopService("cart")
+	checkout, payment := w.shopService("checkout"), w.shopService("payment")
 
 	getProduct := &endpoint{catalog, "GetProduct", triangular{3, 6, 25}, 0.001, nil}
 	getCart := &endpoint{cart, "GetCart", triangular{1, 3, 10}, 0, nil}
 	charge := &endpoint{payment, "Charge", triangular{15, 30, 75}, 0.005, nil}
-	placeOrder := &endpoint{checkout, "PlaceOrder", triangular{3, 5, 15}, 0, []*endpoint{getCart, charge}}
-	page := func(perSecond float64, operation string, calls ...*endpoint) {
-		e := &endpoint{frontend, operation, triangular{1, 2, 8}, 0, calls}
-		w.poisson(perSecond, func() { frontend.serve(operation, e.handle) })
-	}
-	page(10, "GET /product", getProduct)
-	page(4, "GET /cart", getCart, getProduct)
-	page(8, "POST /checkout", placeOrder)
+	placeOrder := &endpoint{checkout, "PlaceOrder", triangular{3, 5, 15}, 0, []callee{getCart, charge}}
+	frontend.page(10, "GET /product", getProduct)
+	frontend.page(4, "GET /cart", getCart, getProduct)
+	frontend.page(8, "POST /checkout", placeOrder)
 
 	w.change(shopPhase, payment.service, "payment becomes five times slower", func() { payment.workers.speed = 0.2 })
 	w.change(2*shopPhase, payment.service, "payment recovers", func() { payment.workers.speed = 1 })

@@ -20,22 +20,24 @@ func (c *Collector) Batches() ([]ptrace.Traces, error) { return c.batchesWith(""
 
 // Changes returns the changes that Output has written so far, in order.
 func (c *Collector) Changes() ([]change.Change, error) {
-	batches, err := c.batchesWith(change.KeySignal)
+	news, err := c.News()
+	return news.Changes, err
+}
+
+// News returns the changes and the headlines that Output has written so far, each in order.
+func (c *Collector) News() (all change.News, err error) {
+	batches, err := c.batchesWith(change.KeyDetectedTime)
 	if err != nil {
-		return nil, err
+		return all, err
 	}
-	var changes []change.Change
-	for span := range Spans(batches...) {
-		if !changespan.Is(span) {
-			continue
-		}
-		found, err := changespan.Read(span)
+	for _, batch := range batches {
+		news, err := changespan.ReadNews(batch)
 		if err != nil {
-			return nil, err
+			return all, err
 		}
-		changes = append(changes, found)
+		all.Changes, all.Headlines = append(all.Changes, news.Changes...), append(all.Headlines, news.Headlines...)
 	}
-	return changes, nil
+	return all, nil
 }
 
 // batchesWith decodes the complete lines of the output that contain text.

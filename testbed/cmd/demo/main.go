@@ -1,5 +1,5 @@
-// Demo sends simulated traffic with a slowdown in it through bin/otelcol-cpd,
-// prints the changes that come out, and writes a report. `make demo` runs it.
+// Demo sends simulated traffic with a slow database in it through bin/otelcol-cpd,
+// prints the answer that comes out, and writes a report. `make demo` runs it.
 package main
 
 import (
@@ -11,9 +11,11 @@ import (
 	"os/signal"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/changespan"
 	"github.com/otel-cpd/otel-cpd/internal/webservicesim"
 	"github.com/otel-cpd/otel-cpd/testbed/collector"
 )
@@ -33,7 +35,7 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	scenario, err := webservicesim.Lookup(webservicesim.Slowdown)
+	scenario, err := webservicesim.Lookup(webservicesim.Database)
 	if err != nil {
 		return err
 	}
@@ -47,21 +49,53 @@ func run() error {
 		return err
 	}
 	fmt.Printf("\nStarted bin/otelcol-cpd with `cpd: {}` on %s.\n", c.HTTP)
-	if err := errors.Join(send(ctx, c, scenario.Run(webservicesim.Options{})), c.Stop()); err != nil {
+	traffic := scenario.Run(webservicesim.Options{})
+	if err := errors.Join(send(ctx, c, traffic), c.Stop()); err != nil {
 		return err
 	}
-	changes, err := c.Changes()
+	news, err := c.News()
 	if err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(changes, func(c change.Change) bool { return c.Alarm() }) {
-		return fmt.Errorf("the collector missed the slowdown; its log and output are in %s", outputDir)
-	}
-	fmt.Println("\nThe change spans that came out of the collector, by time of detection:")
-	for i := range changes {
-		fmt.Printf("  %s  %s\n", changes[i].DetectedTime.Format(time.TimeOnly), changes[i].Summary)
+	printTraces(news)
+	if culprit := traffic.Changes[0].Service; len(news.Headlines) == 0 || news.Headlines[0].Suspect.Name != culprit {
+		return fmt.Errorf("the collector did not name %s; its log and output are in %s", culprit, outputDir)
 	}
 	return report(ctx, filepath.Join(outputDir, filepath.Base(c.OutputPath)))
+}
+
+// printTraces prints each incident as a backend shows it: its root, and then its other spans.
+func printTraces(news change.News) {
+	for _, root := range news.Headlines {
+		if root.Turn != change.Opened {
+			continue
+		}
+		fmt.Printf("\nAt %s it sent a trace of its own, whose root span says:\n\n", root.DetectedTime.Format(time.TimeOnly))
+		fmt.Printf("  %s\n", root.Text)
+		fmt.Printf("    suspect       %s (%s), with %.0f%% of the added time\n", root.Suspect.Name, root.SuspectKind, 100*root.SuspectShare)
+		fmt.Printf("    cause         %s\n", strings.ReplaceAll(root.Cause, "; ", ";\n                  "))
+		fmt.Printf("    entry points  %s\n", strings.Join(root.EntryPoints, ", "))
+		fmt.Printf("    began         %s\n", root.Time.Format(time.TimeOnly))
+		fmt.Println("\nThe other spans of that trace, by time of detection:")
+		for _, line := range children(news, root.IncidentID) {
+			fmt.Println(" ", line)
+		}
+	}
+}
+
+func children(news change.News, incident string) (lines []string) {
+	for i := range news.Changes {
+		if c := &news.Changes[i]; c.IncidentID == incident {
+			lines = append(lines, c.DetectedTime.Format(time.TimeOnly)+"  "+c.Summary)
+		}
+	}
+	for i := range news.Headlines {
+		if h := &news.Headlines[i]; h.IncidentID == incident && h.Turn != change.Opened {
+			lines = append(lines, h.DetectedTime.Format(time.TimeOnly)+"  "+changespan.HeadlineName(h))
+		}
+	}
+	slices.SortStableFunc(lines, func(a, b string) int { return strings.Compare(a[:len(time.TimeOnly)], b[:len(time.TimeOnly)]) })
+	return lines
 }
 
 func send(ctx context.Context, c *collector.Collector, run *webservicesim.Run) error {
