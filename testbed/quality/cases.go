@@ -19,6 +19,13 @@ type Case struct {
 	Direction   change.Direction
 	Service     string
 	Explanation string
+	// Shape is left out for a step.
+	Shape change.Shape
+
+	// History is added to the traffic before the change. Reports in Learning, at its start, are expected.
+	History, Learning time.Duration
+	// Within is how soon it has to be reported, if that is not the Deadline.
+	Within time.Duration
 }
 
 func shop(fault synthetic.Fault) func(uint64, time.Duration) *synthetic.System {
@@ -32,16 +39,59 @@ func shop(fault synthetic.Fault) func(uint64, time.Duration) *synthetic.System {
 // second.
 func Cases() []Case {
 	type fault = synthetic.Fault
+	const latency, up = change.Latency, change.Up
 	return []Case{
-		{"latency ×1.5", shop(fault{Service: "search", Operation: "Query", Latency: 1.5}), change.Latency, change.Up, "search", ""},
-		{"a tenth of requests ×10", shop(fault{Service: "search", Operation: "Query", Latency: 10, Share: 0.1}), change.Latency, change.Up, "search", ""},
-		{"errors from 0.2% to 5%", shop(fault{Service: "search", Operation: "Query", ErrorRate: 0.05}), change.Errors, change.Up, "search", ""},
-		{"rate ×3", shop(fault{Service: "search", Rate: 3}), change.Rate, change.Up, "search", ""},
-		{"silence", shop(fault{Service: "search", Silent: true}), change.Rate, change.Down, "search", ""},
-		{"a mix of 70:30 swapped", swappedMix, change.Mix, change.Shift, "search", ""},
-		{"a call four times as frequent", shop(fault{Service: "cart", Calls: 4}), change.Flow, change.Up, "cart", ""},
-		{"a canary with a tenth of requests, ×3", slowCanary, change.Latency, change.Up, "search", "service.version=2.4.1"},
+		{Name: "latency ×1.5", System: shop(fault{Service: "search", Operation: "Query", Latency: 1.5}), Signal: latency, Direction: up, Service: "search"},
+		{Name: "a tenth of requests ×10", System: shop(fault{Service: "search", Operation: "Query", Latency: 10, Share: 0.1}), Signal: latency, Direction: up, Service: "search"},
+		{Name: "errors from 0.2% to 5%", System: shop(fault{Service: "search", Operation: "Query", ErrorRate: 0.05}), Signal: change.Errors, Direction: up, Service: "search"},
+		{Name: "rate ×3", System: shop(fault{Service: "search", Rate: 3}), Signal: change.Rate, Direction: up, Service: "search"},
+		{Name: "silence", System: shop(fault{Service: "search", Silent: true}), Signal: change.Rate, Direction: change.Down, Service: "search"},
+		{Name: "a mix of 70:30 swapped", System: swappedMix, Signal: change.Mix, Direction: change.Shift, Service: "search"},
+		{Name: "a call four times as frequent", System: shop(fault{Service: "cart", Calls: 4}), Signal: change.Flow, Direction: up, Service: "cart"},
+		{Name: "a canary with a tenth of requests, ×3", System: slowCanary, Signal: latency, Direction: up, Service: "search", Explanation: "service.version=2.4.1"},
 	}
+}
+
+// SlowCases returns the changes that take more than a minute, or more than minutes of history.
+func SlowCases() []Case {
+	const latency, up = change.Latency, change.Up
+	return []Case{
+		{
+			Name: "drift to ×3 in two hours, at 5 a second", System: pair(5, synthetic.Fault{Latency: 3, Ramp: 2 * time.Hour}),
+			Signal: latency, Direction: up, Service: "cart", Shape: change.Drift, History: 5 * time.Minute, Within: time.Hour,
+		},
+		{
+			Name: "1% of requests wait 2 s, at 50 a second", System: pair(50, synthetic.Fault{Wait: 2 * time.Second, Share: 0.01}),
+			Signal: latency, Direction: up, Service: "cart", Within: 2 * time.Minute,
+		},
+		{
+			Name: "a nightly ×3 at another hour, at 1 a second", System: offSchedule,
+			Signal: latency, Direction: up, Service: "cart", History: 2*synthetic.Day + 5*time.Hour, Learning: 2 * synthetic.Day, Within: 2 * time.Minute,
+		},
+	}
+}
+
+// pair returns a system in which web calls cart, which has the fault.
+func pair(rate float64, fault synthetic.Fault) func(uint64, time.Duration) *synthetic.System {
+	const ms, errors = time.Millisecond, 0.002
+	return func(seed uint64, at time.Duration) *synthetic.System {
+		fault.From, fault.Service = at, "cart"
+		return &synthetic.System{Seed: seed, Noise: synthetic.Production, Faults: []synthetic.Fault{fault}, Services: []synthetic.Service{
+			{Name: "web", Operations: []synthetic.Operation{
+				{Name: "GET /cart", Rate: rate, Median: 8 * ms, ErrorRate: errors, Calls: []synthetic.Call{{Service: "cart", Operation: "GetCart", PerRequest: 1}}},
+			}},
+			{Name: "cart", Operations: []synthetic.Operation{{Name: "GetCart", Median: 30 * ms, ErrorRate: errors}}},
+		}}
+	}
+}
+
+// offSchedule has a backup at two every night, and once more when the change is due.
+func offSchedule(seed uint64, at time.Duration) *synthetic.System {
+	system := pair(1, synthetic.Fault{Latency: 3})(seed, at)
+	system.Faults = append(system.Faults, synthetic.Fault{
+		From: 2 * time.Hour, To: 2*time.Hour + 20*time.Minute, Every: synthetic.Day, Service: "cart", Latency: 3,
+	})
+	return system
 }
 
 func swappedMix(seed uint64, at time.Duration) *synthetic.System {

@@ -1,6 +1,7 @@
 package quality
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -47,17 +48,17 @@ func (c *Case) Measure(first uint64, seeds int, warmUp time.Duration, adjust fun
 	result := Result{Seeds: seeds}
 	var delays, distances []time.Duration
 	for seed := first; seed < first+uint64(seeds); seed++ {
-		at := warmUp + time.Duration(seed%10)*time.Second
+		at := warmUp + c.History + time.Duration(seed%10)*time.Second
 		system, begun := c.System(seed, at), synthetic.Epoch.Add(at)
 		if adjust != nil {
 			adjust(system)
 		}
-		changes, _, err := Run(system, at+Deadline)
+		changes, _, err := Run(system, at+c.Deadline())
 		if err != nil {
 			return result, err
 		}
 		for _, found := range changes {
-			if found.DetectedTime.Before(begun) {
+			if found.DetectedTime.Before(begun) && found.DetectedTime.Sub(synthetic.Epoch) >= c.Learning {
 				result.Early++
 			}
 		}
@@ -79,9 +80,12 @@ func (c *Case) Measure(first uint64, seeds int, warmUp time.Duration, adjust fun
 	return result, nil
 }
 
+// Deadline returns how soon the change has to be reported.
+func (c *Case) Deadline() time.Duration { return cmp.Or(c.Within, Deadline) }
+
 func (c *Case) matches(found *change.Change) bool {
 	return found.Signal == c.Signal && found.Direction == c.Direction && found.Service.Name == c.Service &&
-		found.Explanation == c.Explanation && !found.Recovered
+		found.Explanation == c.Explanation && (found.Shape == change.Drift) == (c.Shape == change.Drift) && !found.Recovered
 }
 
 func median(durations []time.Duration) time.Duration {
@@ -91,6 +95,3 @@ func median(durations []time.Duration) time.Duration {
 	slices.Sort(durations)
 	return durations[len(durations)/2]
 }
-
-// QuietFleet has 200 operations, and with their calls and overheads 280 series.
-func QuietFleet(seed uint64) *synthetic.System { return synthetic.Fleet(seed, 40) }
