@@ -94,6 +94,9 @@ func (t *track) test(settings *Settings, s signal, l *ladder, findings []Finding
 	if n := len(t.Open); n > 0 && l.end()-t.Open[n-1].At > reach {
 		t.Open = nil // It has become the norm.
 	}
+	if l.end()-t.rise.At > stepStands {
+		t.rise = told{}
+	}
 	if l.size <= latest {
 		return findings
 	}
@@ -232,13 +235,9 @@ func undone(from, to, value float64) bool {
 	return value < from+(to-from)*left && (value < from*leftOfLarge || value < from+(to-from)*left/4)
 }
 
-// close appends a recovery for each telling of the open drift.
+// close appends the recovery of the open drift's first telling, which ends the others too.
 func (t *track) close(ended Finding, findings []Finding) []Finding {
 	ended.Recovered, ended.Before = true, t.Open[len(t.Open)-1].After
-	for _, open := range t.Open {
-		ended.Ends = open.Onset
-		findings = append(findings, ended)
-	}
-	t.Open, t.Since = nil, max(t.Since, ended.Onset.High)
-	return findings
+	ended.Ends, t.Open, t.Since = t.Open[0].Onset, nil, max(t.Since, ended.Onset.High)
+	return append(findings, ended)
 }

@@ -12,6 +12,8 @@ const (
 	settling = 90 * time.Second
 	// climbing is the longest time between two steps up that are one climb.
 	climbing = 10 * time.Minute
+	// stepStands is how long the end of a step is waited for.
+	stepStands = 6 * time.Hour
 )
 
 // Step is what the test of the last minute found in the same series.
@@ -43,6 +45,14 @@ func (s *Series) Stepped(settings *Settings, step *Step, findings []Finding) (_ 
 	findings, stands = p.latency.stepped(settings, latency{p}, p, step, findings)
 	p.tail.restart(p.now())
 	return findings, stands
+}
+
+// Settle takes note of a step in latency that the series shares with others, and that was told of them all.
+func (s *Series) Settle() {
+	if p := s.past; p != nil {
+		p.latency.Since = p.now() + settling
+		p.tail.restart(p.now())
+	}
 }
 
 // covers reports whether a step is an open change in the far tail, which has reached a lower quantile.

@@ -24,6 +24,7 @@ func TestAStepIsNotToldTwice(t *testing.T) {
 	tr := usual(20)
 	tr.millis = during(40, 120, 20*minute, 2*hour)
 	assert.Empty(t, tr.run(1, hour, stepAt(t, 20*minute, 40, 120, true)))
+	assert.Empty(t, tr.run(1, hour, once(21*minute, func(s *Series) []Finding { s.Settle(); return nil })))
 }
 
 func TestStepsThatAreOneClimbBecomeADrift(t *testing.T) {

@@ -13,6 +13,8 @@ type episode struct {
 	// Began is in Unix seconds. Lasted is in seconds, and 0 if it has not ended.
 	Began  int64 `json:"began"`
 	Lasted int32 `json:"lasted,omitempty"`
+	// Onset is what its recovery knows it by.
+	Onset time.Duration `json:"onset"`
 	// Series is a hash of what changed within the service.
 	Series uint32 `json:"series"`
 	// Size is the factor by which it moved from the level Base, or for errors and mix the share.
@@ -36,13 +38,13 @@ func seriesOf(c *change.Change) uint32 {
 }
 
 // newEpisode measures a change from the level before any recent one that it comes on top of.
-func newEpisode(c *change.Change, earlier []episode) episode {
+func newEpisode(c *change.Change, onset time.Duration, earlier []episode) episode {
 	const (
 		recent = int64(time.Hour / time.Second)
 		// largest gives silence a size, and a call that was never made.
 		largest = 50
 	)
-	e := episode{Began: c.Time.Unix(), Series: seriesOf(c), Base: float32(c.Before), Divergence: float32(c.Divergence)}
+	e := episode{Began: c.Time.Unix(), Onset: onset, Series: seriesOf(c), Base: float32(c.Before), Divergence: float32(c.Divergence)}
 	for _, open := range earlier {
 		if open.Series == e.Series && open.Lasted == 0 && open.Began <= e.Began && e.Began-open.Began < recent {
 			e.Base = open.Base

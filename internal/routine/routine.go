@@ -48,24 +48,25 @@ type Memory[T any] struct {
 
 // held is a routine change that has not ended.
 type held[T any] struct {
-	Topic  topic  `json:"topic"`
-	Series uint32 `json:"series"`
-	Began  int64  `json:"began"`
+	Topic  topic         `json:"topic"`
+	Series uint32        `json:"series"`
+	Onset  time.Duration `json:"onset"`
 	// Until is when it is overdue or, if it is Endless, when it is forgotten.
 	Until   time.Time `json:"until"`
 	Endless bool      `json:"endless,omitempty"`
 	Value   T         `json:"value"`
 }
 
-// Began takes a change that is no recovery, and reports whether it is routine. If it is news, so
-// are the routine changes that it comes on top of: their values are returned, to be told first.
-func (m *Memory[T]) Began(c *change.Change, value T) (routine bool, earlier []T) {
+// Began takes a change that is no recovery, with its onset on the timeline, and reports whether it is
+// routine. If it is news, so are the routine changes that it comes on top of: their values are
+// returned, to be told first.
+func (m *Memory[T]) Began(c *change.Change, onset time.Duration, value T) (routine bool, earlier []T) {
 	t := topicOf(c)
-	e := newEpisode(c, m.topics[t])
+	e := newEpisode(c, onset, m.topics[t])
 	usual, routine := m.usual(t, &e, tolerance(c))
 	m.remember(t, e, c.Time)
 	if routine && !e.worseThan(&usual) && len(m.held) < maxHeld {
-		h := held[T]{Topic: t, Series: e.Series, Began: e.Began, Value: value, Until: c.Time.Add(longer*usual.length() + grace)}
+		h := held[T]{Topic: t, Series: e.Series, Onset: onset, Value: value, Until: c.Time.Add(longer*usual.length() + grace)}
 		if usual.Lasted == 0 {
 			h.Until, h.Endless = c.Time.Add(heldFor), true
 		}
@@ -75,20 +76,20 @@ func (m *Memory[T]) Began(c *change.Change, value T) (routine bool, earlier []T)
 	return false, m.release(func(h *held[T]) bool { return h.Topic == t && h.Series == e.Series && !h.Endless })
 }
 
-// Ended takes the recovery of the change that began at a time, and reports whether that was routine.
-func (m *Memory[T]) Ended(c *change.Change, began time.Time) (routine bool) {
+// Ended takes the recovery of the change with an onset, and reports whether that was routine.
+func (m *Memory[T]) Ended(c *change.Change, onset time.Duration) (routine bool) {
 	t, series := topicOf(c), seriesOf(c)
 	t.Direction = opposite(c.Direction)
 	// The changes that came on top of it end with it.
-	ends := func(s uint32, at int64) bool { return s == series && at >= began.Unix()-1 }
+	ends := func(s uint32, at time.Duration) bool { return s == series && at >= onset }
 	for i := range m.topics[t] {
-		if e := &m.topics[t][i]; e.Lasted == 0 && ends(e.Series, e.Began) {
+		if e := &m.topics[t][i]; e.Lasted == 0 && ends(e.Series, e.Onset) {
 			e.Lasted = int32(min(max(c.Time.Unix()-e.Began, 1), int64(week/time.Second)))
 		}
 	}
 	m.release(func(h *held[T]) bool {
-		ended := h.Topic == t && ends(h.Series, h.Began)
-		routine = routine || (ended && h.Began <= began.Unix()+1)
+		ended := h.Topic == t && ends(h.Series, h.Onset)
+		routine = routine || (ended && h.Onset == onset)
 		return ended
 	})
 	return routine

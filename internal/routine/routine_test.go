@@ -29,12 +29,16 @@ func recovery(of *change.Change, length time.Duration) *change.Change {
 	return &c
 }
 
+func begin(m *Memory[string], c *change.Change, value string) (routine bool, earlier []string) {
+	return m.Began(c, c.Time.Sub(monday), value)
+}
+
 // job passes a slowdown of 20 minutes, and reports whether it was told.
 func job(t *testing.T, m *Memory[string], service string, began time.Time, factor float64) bool {
 	c := slowdown(service, began, 40, 40*factor)
-	routine, _ := m.Began(c, service)
+	routine, _ := begin(m, c, service)
 	require.Empty(t, m.Overdue(began.Add(21*time.Minute)))
-	require.Equal(t, routine, m.Ended(recovery(c, 20*time.Minute), began), "a recovery is as routine as its change")
+	require.Equal(t, routine, m.Ended(recovery(c, 20*time.Minute), began.Sub(monday)), "a recovery is as routine as its change")
 	return !routine
 }
 
@@ -74,11 +78,11 @@ func TestOneBadNightDoesNotExcuseTheNext(t *testing.T) {
 }
 
 func TestASlowTailDoesNotExcuseASlowMedian(t *testing.T) {
-	var m Memory[string]
+	m := new(Memory[string])
 	for d, divergence := range []float64{0.01, 0.01, 0.02, 1.5} {
 		c := slowdown("api", at(d, 0), 100, 1000)
 		c.Divergence = divergence
-		routine, _ := m.Began(c, "")
+		routine, _ := begin(m, c, "")
 		assert.Equal(t, d == 2, routine, d)
 	}
 }
@@ -94,18 +98,18 @@ func TestSizesOfOtherSignals(t *testing.T) {
 		"calls":   {change.Flow, change.Up, 1, 2, 12},
 		"mix":     {change.Mix, change.Shift, 0.3, 0.45, 0.9},
 	} {
-		var m Memory[string]
+		m := new(Memory[string])
 		for d, after := range []float64{c.usual, c.usual, c.usual, c.worse} {
-			routine, _ := m.Began(&change.Change{Signal: c.signal, Direction: c.direction, Time: at(d, 0), Before: c.before, After: after}, "")
+			routine, _ := begin(m, &change.Change{Signal: c.signal, Direction: c.direction, Time: at(d, 0), Before: c.before, After: after}, "")
 			assert.Equal(t, d == 2, routine, "%s on day %d", name, d)
 		}
 	}
 }
 
 func TestAWeeklyJobIsToldTwice(t *testing.T) {
-	var m Memory[string]
+	m := new(Memory[string])
 	for w := range 6 {
-		assert.Equal(t, w < 2, job(t, &m, "api", at(7*w+5, 4*time.Hour), 3), w)
+		assert.Equal(t, w < 2, job(t, m, "api", at(7*w+5, 4*time.Hour), 3), w)
 	}
 	assert.LessOrEqual(t, m.episodes, 3, "older weeks are forgotten")
 }
@@ -113,7 +117,7 @@ func TestAWeeklyJobIsToldTwice(t *testing.T) {
 func TestSummerTimeCostsOneReport(t *testing.T) {
 	const moveDay = 27 // a Sunday
 	for _, by := range []time.Duration{-time.Hour, time.Hour} {
-		var m Memory[string]
+		m := new(Memory[string])
 		told := 0
 		for d := range 50 {
 			for _, j := range []struct {
@@ -124,7 +128,7 @@ func TestSummerTimeCostsOneReport(t *testing.T) {
 				if d >= moveDay {
 					j.clock += by
 				}
-				if j.runs && job(t, &m, j.service, at(d, j.clock), 3) && d >= 14 {
+				if j.runs && job(t, m, j.service, at(d, j.clock), 3) && d >= 14 {
 					told++
 				}
 			}
@@ -142,17 +146,17 @@ func TestASecondRunIsNoMoveOfTheClocks(t *testing.T) {
 func TestARoutineChangeThatGoesOnIsTold(t *testing.T) {
 	m := nights(t, 3)
 	c := slowdown("api", at(3, 2*time.Hour), 40, 120)
-	routine, _ := m.Began(c, "the backup")
+	routine, _ := begin(m, c, "the backup")
 	require.True(t, routine)
 	assert.Empty(t, m.Overdue(c.Time.Add(40*time.Minute)))
 	assert.Equal(t, []string{"the backup"}, m.Overdue(c.Time.Add(46*time.Minute)))
-	assert.False(t, m.Ended(recovery(c, time.Hour), c.Time))
+	assert.False(t, m.Ended(recovery(c, time.Hour), c.Time.Sub(monday)))
 }
 
 func TestARoutineChangeThatNeverEndsIsNeverOverdue(t *testing.T) {
-	var m Memory[string]
+	m := new(Memory[string])
 	for d := range 5 {
-		routine, _ := m.Began(slowdown("api", at(d, 0), 40, 120), "")
+		routine, _ := begin(m, slowdown("api", at(d, 0), 40, 120), "")
 		assert.Equal(t, d >= 2, routine)
 		assert.Empty(t, m.Overdue(at(d, 23*time.Hour)))
 	}
@@ -162,24 +166,24 @@ func TestARoutineChangeThatNeverEndsIsNeverOverdue(t *testing.T) {
 func TestARoutineChangeThatGrowsIsToldFromItsBeginning(t *testing.T) {
 	m := nights(t, 3)
 	first := slowdown("api", at(3, 2*time.Hour), 40, 120)
-	m.Began(first, "first")
-	routine, earlier := m.Began(slowdown("api", first.Time.Add(5*time.Minute), 120, 360), "second")
+	begin(m, first, "first")
+	routine, earlier := begin(m, slowdown("api", first.Time.Add(5*time.Minute), 120, 360), "second")
 	assert.False(t, routine)
 	assert.Equal(t, []string{"first"}, earlier)
-	assert.False(t, m.Ended(recovery(first, 20*time.Minute), first.Time))
+	assert.False(t, m.Ended(recovery(first, 20*time.Minute), first.Time.Sub(monday)))
 }
 
 func TestRoutineSurvivesARestart(t *testing.T) {
 	m := nights(t, 2)
 	c := slowdown("api", at(2, 2*time.Hour), 40, 120)
-	m.Began(c, "the backup")
+	begin(m, c, "the backup")
 	text, err := json.Marshal(m.Save())
 	require.NoError(t, err)
 	var saved Saved[string]
 	require.NoError(t, json.Unmarshal(text, &saved))
 	m = new(Memory[string])
 	require.NoError(t, m.Restore(&saved))
-	assert.True(t, m.Ended(recovery(c, 20*time.Minute), c.Time))
+	assert.True(t, m.Ended(recovery(c, 20*time.Minute), c.Time.Sub(monday)))
 	assert.False(t, job(t, m, "api", at(3, 2*time.Hour), 3))
 
 	saved.Topics = append(saved.Topics, saved.Topics[0])
@@ -187,13 +191,13 @@ func TestRoutineSurvivesARestart(t *testing.T) {
 }
 
 func TestMemoryIsBounded(t *testing.T) {
-	var m Memory[string]
+	m := new(Memory[string])
 	for i := range 2 * maxEpisodes {
 		service := strconv.Itoa(i)
 		if i%50 == 0 {
 			service = "flapping"
 		}
-		m.Began(slowdown(service, monday.Add(time.Duration(i)*time.Second), 40, 120), "")
+		begin(m, slowdown(service, monday.Add(time.Duration(i)*time.Second), 40, 120), "")
 	}
 	total := 0
 	for _, episodes := range m.topics {
