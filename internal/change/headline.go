@@ -71,11 +71,14 @@ type Edge struct {
 type News struct {
 	Changes   []Change
 	Headlines []Headline
+	// Routine has the changes that are not told because they come daily or weekly. A replay shows them.
+	Routine []Change
 }
 
 // Append adds more to n.
 func (n *News) Append(more News) {
 	n.Changes, n.Headlines = append(n.Changes, more.Changes...), append(n.Headlines, more.Headlines...)
+	n.Routine = append(n.Routine, more.Routine...)
 }
 
 // Empty reports whether there is nothing to tell.

@@ -19,6 +19,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/link"
 	"github.com/otel-cpd/otel-cpd/internal/place"
 	"github.com/otel-cpd/otel-cpd/internal/read"
+	"github.com/otel-cpd/otel-cpd/internal/routine"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summarize"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
@@ -31,6 +32,8 @@ type Settings struct {
 	MaxSeries int
 	// Scope describes the settings that decide which spans make up a series. State is only restored under its own.
 	Scope string
+	// HoldRoutine keeps the changes that come at the same time every day or week from being told.
+	HoldRoutine bool
 	// Collector names this instance in its changes.
 	Collector string
 	// Tap, if set, is shown every measurement, and every request is then taken apart.
@@ -55,6 +58,9 @@ type Pipeline struct {
 	detector  detect.Detector
 	diagnoser *diagnose.Diagnoser
 	counts    counts
+	routine   routine.Memory[heldChange]
+	// routineChecked is the second in which routine was last asked for what is overdue.
+	routineChecked time.Duration
 }
 
 // space is what one goroutine works in.
@@ -124,6 +130,9 @@ func (p *Pipeline) advance(now time.Duration) {
 func (p *Pipeline) tell(found []finding.Finding, news *change.News) {
 	for i := range found {
 		found[i].Stamp(p.clock, p.settings.Collector)
+	}
+	if p.settings.HoldRoutine {
+		found = p.withoutRoutine(found, news)
 	}
 	outcome := p.diagnoser.Diagnose(found, p.clock)
 	for i := range outcome.Told {

@@ -11,6 +11,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/diagnose"
 	"github.com/otel-cpd/otel-cpd/internal/finding"
+	"github.com/otel-cpd/otel-cpd/internal/routine"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 	"github.com/otel-cpd/otel-cpd/internal/timeline"
@@ -30,9 +31,10 @@ const (
 type stateHeader struct {
 	Version int `json:"version"`
 	// Scope is what decides which spans make up a series.
-	Scope    string          `json:"scope"`
-	Timeline timeline.Saved  `json:"timeline"`
-	Open     []diagnose.Open `json:"open"`
+	Scope    string                    `json:"scope"`
+	Timeline timeline.Saved            `json:"timeline"`
+	Open     []diagnose.Open           `json:"open"`
+	Routine  routine.Saved[heldChange] `json:"routine,omitzero"`
 }
 
 // stateRecord is what one of the stages knows of one service.
@@ -47,7 +49,7 @@ func (p *Pipeline) Save() ([]byte, error) {
 	var header stateHeader
 	var detected, diagnosed []change.Service
 	p.locked(func() {
-		header = stateHeader{Version: stateVersion, Scope: p.settings.Scope, Timeline: p.placer.Timeline.Save(), Open: p.diagnoser.Opened()}
+		header = stateHeader{Version: stateVersion, Scope: p.settings.Scope, Timeline: p.placer.Timeline.Save(), Open: p.diagnoser.Opened(), Routine: p.routine.Save()}
 		detected, diagnosed = p.detector.Services(), p.diagnoser.Services()
 	})
 	if header.Timeline.Now == 0 {
@@ -103,7 +105,7 @@ func (p *Pipeline) Restore(state []byte) error {
 	}
 	p.advance(header.Timeline.Now)
 	p.diagnoser.Reopen(header.Open)
-	if err := p.restoreRecords(decoder, header.Version); err != nil {
+	if err := errors.Join(p.routine.Restore(&header.Routine), p.restoreRecords(decoder, header.Version)); err != nil {
 		return damaged(err)
 	}
 	return nil

@@ -18,6 +18,8 @@ type Stats struct {
 	Folded int64
 	// Held counts the changes that the storm limit held back.
 	Held int64
+	// Routine counts the changes that were not told because they come daily or weekly, without their recoveries.
+	Routine int64
 	// Series is how many series there are now.
 	Series int
 	// Judged is how many series have had enough data to be judged.
@@ -26,9 +28,9 @@ type Stats struct {
 
 // counts is guarded by the pipeline's lock, apart from its atomic fields.
 type counts struct {
-	spans                  atomic.Int64
-	skipped                [span.Skips]atomic.Int64
-	measured, folded, held int64
+	spans                           atomic.Int64
+	skipped                         [span.Skips]atomic.Int64
+	measured, folded, held, routine int64
 }
 
 func (c *counts) read(b *span.Batch) {
@@ -62,7 +64,7 @@ func (p *Pipeline) Stats() Stats {
 	c := &p.counts
 	stats := Stats{
 		Spans: c.spans.Load(), Measured: c.measured, Skipped: map[string]int64{},
-		Folded: c.folded, Held: c.held, Series: p.table.Size(), Judged: p.detector.Judged(),
+		Folded: c.folded, Held: c.held, Routine: c.routine, Series: p.table.Size(), Judged: p.detector.Judged(),
 	}
 	for why := range span.Skips {
 		if n := c.skipped[why].Load(); n > 0 {

@@ -111,7 +111,7 @@ func attempt(files capture.Files, opts Options) (*Result, error) {
 		return nil, err
 	}
 	news.Append(runner.Close())
-	result.Changes, result.Headlines = news.Changes, news.Headlines
+	result.Changes, result.Headlines, result.Routine = news.Changes, news.Headlines, news.Routine
 	result.Stats, result.Warnings = runner.Stats(), in.warnings
 	result.From, result.To = covered.bulk()
 	return result, nil

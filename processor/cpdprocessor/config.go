@@ -35,6 +35,9 @@ type Config struct {
 	Signals []string `mapstructure:"signals"`
 	// MinChange holds floors on the size of a change.
 	MinChange MinChangeConfig `mapstructure:"min_change"`
+	// ReportRoutine has the adaptive detector report what comes at the same time every day or week, as the
+	// published detectors always do.
+	ReportRoutine bool `mapstructure:"report_routine"`
 	// Dimensions lists attributes whose values get series of their own.
 	Dimensions []string `mapstructure:"dimensions"`
 	// ExplainBy lists the attributes that a change may be concentrated in, most

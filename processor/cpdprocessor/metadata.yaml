@@ -42,6 +42,15 @@ telemetry:
         value_type: int
         monotonic: true
       attributes: [cause]
+    processor_cpd_changes_routine:
+      enabled: true
+      description: Number of changes not reported because they come at the same time every day or week.
+      stability: alpha
+      unit: "{change}"
+      sum:
+        value_type: int
+        monotonic: true
+        async: true
     processor_cpd_saves_failed:
       enabled: true
       description: Number of times that state could not be saved, or its storage not be opened.

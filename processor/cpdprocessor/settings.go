@@ -16,7 +16,10 @@ import (
 // programs, which run that pipeline without a collector: its result is an internal type, and may change.
 func (c *Config) PipelineSettings() (pipeline.Settings, error) {
 	reading, err := c.readSettings()
-	return pipeline.Settings{Read: reading, Detect: c.detectSettings(), MaxSeries: c.MaxSeries, Scope: c.scope()}, err
+	return pipeline.Settings{
+		Read: reading, Detect: c.detectSettings(), MaxSeries: c.MaxSeries, Scope: c.scope(),
+		HoldRoutine: c.Detector == adaptive.Name && !c.ReportRoutine,
+	}, err
 }
 
 func (c *Config) detectSettings() detect.Settings {

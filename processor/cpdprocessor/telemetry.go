@@ -42,6 +42,7 @@ func newTelemetry(settings component.TelemetrySettings, read func() stats) (*tel
 	}
 	return t, errors.Join(
 		builder.RegisterProcessorCpdSeriesCallback(observe(func(s stats) int64 { return int64(s.Series) })),
+		builder.RegisterProcessorCpdChangesRoutineCallback(observe(func(s stats) int64 { return s.Routine })),
 		builder.RegisterProcessorCpdSpansMeasuredCallback(observe(func(s stats) int64 { return s.Measured })),
 		builder.RegisterProcessorCpdSpansFoldedCallback(observe(func(s stats) int64 { return s.Folded })),
 		builder.RegisterProcessorCpdSpansSkippedCallback(func(_ context.Context, observer metric.Int64Observer) error {

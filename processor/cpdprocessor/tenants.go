@@ -118,6 +118,6 @@ func sum(a, b stats) stats {
 	}
 	return stats{
 		Spans: a.Spans + b.Spans, Measured: a.Measured + b.Measured, Skipped: skipped,
-		Folded: a.Folded + b.Folded, Held: a.Held + b.Held, Series: a.Series + b.Series, Judged: a.Judged + b.Judged,
+		Folded: a.Folded + b.Folded, Held: a.Held + b.Held, Routine: a.Routine + b.Routine, Series: a.Series + b.Series, Judged: a.Judged + b.Judged,
 	}
 }

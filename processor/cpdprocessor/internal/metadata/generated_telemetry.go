@@ -30,6 +30,7 @@ type TelemetryBuilder struct {
 	registrations              []metric.Registration
 	ProcessorCpdChanges        metric.Int64Counter
 	ProcessorCpdChangesDropped metric.Int64Counter
+	ProcessorCpdChangesRoutine metric.Int64ObservableCounter
 	ProcessorCpdSavesFailed    metric.Int64Counter
 	ProcessorCpdSeries         metric.Int64ObservableGauge
 	ProcessorCpdSpansFolded    metric.Int64ObservableCounter
@@ -47,6 +48,21 @@ type telemetryBuilderOptionFunc func(mb *TelemetryBuilder)
 
 func (tbof telemetryBuilderOptionFunc) apply(mb *TelemetryBuilder) {
 	tbof(mb)
+}
+
+// RegisterProcessorCpdChangesRoutineCallback sets callback for observable ProcessorCpdChangesRoutine metric.
+func (builder *TelemetryBuilder) RegisterProcessorCpdChangesRoutineCallback(cb metric.Int64Callback) error {
+	reg, err := builder.meter.RegisterCallback(func(ctx context.Context, o metric.Observer) error {
+		cb(ctx, &observerInt64{inst: builder.ProcessorCpdChangesRoutine, obs: o})
+		return nil
+	}, builder.ProcessorCpdChangesRoutine)
+	if err != nil {
+		return err
+	}
+	builder.mu.Lock()
+	defer builder.mu.Unlock()
+	builder.registrations = append(builder.registrations, reg)
+	return nil
 }
 
 // RegisterProcessorCpdSeriesCallback sets callback for observable ProcessorCpdSeries metric.
@@ -146,6 +162,12 @@ func NewTelemetryBuilder(settings component.TelemetrySettings, options ...Teleme
 	builder.ProcessorCpdChangesDropped, err = builder.meter.Int64Counter(
 		"otelcol_processor_cpd_changes_dropped",
 		metric.WithDescription("Number of changes that did not go out as spans. [Alpha]"),
+		metric.WithUnit("{change}"),
+	)
+	errs = errors.Join(errs, err)
+	builder.ProcessorCpdChangesRoutine, err = builder.meter.Int64ObservableCounter(
+		"otelcol_processor_cpd_changes_routine",
+		metric.WithDescription("Number of changes not reported because they come at the same time every day or week. [Alpha]"),
 		metric.WithUnit("{change}"),
 	)
 	errs = errors.Join(errs, err)
