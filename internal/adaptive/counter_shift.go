@@ -78,7 +78,7 @@ func (c *counter) weigh(buckets int, total counted, side side, most float64) flo
 	// A baseline that was just set is itself off by the wander of its short time.
 	unsettled := 1 + min(float64(total.Exposure/c.Base.Exposure), 1)
 	phases := min(countPhases*math.Sqrt(float64(buckets)*Bucket.Minutes()), mostPhases)
-	wander := max(math.Sqrt(unsettled*c.Wander.Variance(blocks, priorCountWander)), phases)
+	wander := max(math.Sqrt(max(unsettled*c.Wander.Variance(blocks, priorCountWander), c.Wander.Unproven(priorCountWander, 0))), phases)
 	score, _ := evidence.Least(wander, func(wandered float64) (sum float64) {
 		null := usual * math.Exp(float64(side)*wandered)
 		if (after-null)*float64(side) <= 0 {

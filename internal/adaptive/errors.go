@@ -124,7 +124,7 @@ func (f *failures) weigh(c criteria, trials []evidence.Trial, usual, bar float64
 			continue
 		}
 		blocks := min(float64(length)/blockLength.Seconds(), count*f.base.share()/blockEvents)
-		wander := max(math.Sqrt(f.wander.Variance(blocks, priorErrorWander)), leastErrorWander)
+		wander := min(max(math.Sqrt(f.wander.Variance(blocks, priorErrorWander)), leastErrorWander), mostErrorWander)
 		share, price := min(hits/count, 1-evidence.LeastChance), c.pausePrice(burstsPerFailure*usual)
 		score, _ := evidence.Least(wander, func(wandered float64) float64 {
 			return evidence.Lasting(recent, evidence.Tilt(usual, wandered), share, price)

@@ -13,6 +13,8 @@ const (
 	// leastErrorWander what any is allowed, in nats.
 	priorErrorWander = 0.2
 	leastErrorWander = 0.1
+	// However restless an error rate is, a lasting thirtyfold rise in its odds is news.
+	mostErrorWander = 0.6
 	// unseenFailures is how many failures a baseline may have missed by chance. It lies between
 	// Jeffreys' prior and Laplace's.
 	unseenFailures = 0.75

@@ -20,6 +20,8 @@ type Finding struct {
 	Before, After float64
 	Unit, Measure string
 	Score         float64
+	// Divergence is, for latency, the Bhattacharyya distance between the histograms before and after.
+	Divergence float64
 
 	// Recovered says that the change that began at Ends is over.
 	Recovered bool

@@ -25,22 +25,21 @@ type latency struct {
 	ready bool // the baseline is good enough to judge by
 	// The full test, and that for a recovery, are not repeated before these seconds.
 	nextSearch, nextRecovery uint32
-	summarized               uint32 // the second at which the baseline was last summarized
+	// The baseline was last summarized, and last replaced, at these seconds.
+	summarized, restarted uint32
 	// ignoreBefore is when the latest fall or recovery began. Spans that started earlier may
 	// end long after it, and are not tested.
 	ignoreBefore time.Duration
 
-	wander latencyWander
-	groups groups
-	open   []openLatency
-	base   baseline
+	wander  latencyWander
+	groups  groups
+	history history
+	open    []openLatency
+	base    baseline
 }
 
 // test runs the full tests, but only on a hint.
 func (l *latency) test(c criteria, in *input, findings []Finding) []Finding {
-	if !l.ready {
-		return findings
-	}
 	if now := newest(in.window); len(l.open) > 0 && now.At >= l.nextRecovery {
 		l.nextRecovery = now.At + 1
 		l.open = slices.DeleteFunc(l.open, func(o openLatency) bool { return lapsed(o.Side, o.Onset, now.Start()) })
@@ -49,7 +48,13 @@ func (l *latency) test(c criteria, in *input, findings []Finding) []Finding {
 			l.screen.update(in.window)
 		}
 	}
-	found := l.search(c, in)
+	var found *shift
+	if l.ready {
+		found = l.search(c, in)
+	}
+	if found == nil && thin(in.window) {
+		found = l.searchUnheardOf(c, in)
+	}
 	if found == nil {
 		return findings
 	}
@@ -93,6 +98,9 @@ func (l *latency) search(c criteria, in *input) *shift {
 func (l *latency) searchAll(c criteria, in *input, side side) (found *shift, nearest float64) {
 	var buffer sampleBuffer
 	null := l.null(c, in, side)
+	if thin(in.window) && !c.overhead() { // The network has no kinds of request.
+		null.history, null.window = l.history, in.window
+	}
 	return null.findShift(l.tested(&buffer, c.Shape, in.window))
 }
 
@@ -115,8 +123,12 @@ func (l *latency) accept(c criteria, in *input, found *shift) (Finding, bool) {
 		}
 	}
 	finding, news := found.finding(c, in), !l.continues(found) && !l.warmsUp(c, found)
+	compared := compare(&l.base, found.after, found.cut, found.score)
+	finding.Score, finding.Divergence = compared.score, compared.divergence
 	if news {
-		l.open = push(l.open, newOpenLatency(found, l.base))
+		open := newOpenLatency(found, l.base)
+		open.Divergence = compared.divergence
+		l.open = push(l.open, open)
 	}
 
 	l.base = baseline{}
@@ -137,7 +149,7 @@ func (s *shift) finding(c criteria, in *input) Finding {
 	finding := Finding{
 		Signal: change.Latency, Direction: s.side.direction(), Onset: s.onset,
 		Before: s.from.Millis(), After: s.to.Millis(), Unit: change.UnitMillis, Measure: s.measure.name,
-		Score: s.score, Cut: s.cut, Explanation: s.group, Rate: rateOf(in.window), Wait: c.wait(max(s.from, s.to)),
+		Cut: s.cut, Explanation: s.group, Rate: rateOf(in.window), Wait: c.wait(max(s.from, s.to)),
 	}
 	if s.group == 0 {
 		finding.Explanation = explain(c.Shape, in, s.onset.At, func(span window.Span) (counts, hit bool) {
@@ -177,7 +189,7 @@ func (l *latency) warmsUp(c criteria, found *shift) bool {
 
 // restart begins testing afresh after the second at, against l.base.
 func (l *latency) restart(c criteria, at uint32, learned int32) {
-	l.cursor = cursor{through: at, learned: learned}
+	l.cursor, l.restarted = cursor{through: at, learned: learned}, at
 	l.wander.sum, l.wander.count = 0, 0
 	l.groups, l.ready = groups{}, false
 	l.refresh(c, at)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive/evidence"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/window"
 )
 
 const (
@@ -35,6 +36,9 @@ type null struct {
 	// spread how many times greater the variance of their wander is.
 	offset histogram.Code
 	spread float64
+	// history and window are what came before the samples, if the series is thin.
+	history history
+	window  *window.Window
 }
 
 // usual returns the chance of a span beyond cut, after the level has wandered
@@ -58,5 +62,9 @@ func (n *null) wanderOver(samples []sample) float64 {
 	phases := min(length.Minutes()*latencyPhases*latencyPhases, mostPhases*mostPhases)
 	// A baseline that was just set is itself off by the wander of its short time.
 	unsettled := 1 + min(max(float64(len(samples))/n.weight-settledPart, 0), 1)
-	return min(math.Sqrt(max(n.spread*unsettled*n.wander.Variance(blocks, priorLatencyWander), phases)), mostWander)
+	variance := n.spread * unsettled * n.wander.Variance(blocks, priorLatencyWander)
+	if !n.calm {
+		variance = max(variance, n.wander.Unproven(priorLatencyWander, n.restless))
+	}
+	return min(math.Sqrt(max(variance, phases)), mostWander)
 }

@@ -42,6 +42,8 @@ type openLatency struct {
 	Quantile float64        `json:"quantile"`
 	From     histogram.Code `json:"from"`
 	To       histogram.Code `json:"to"`
+	// Divergence is the change's.
+	Divergence float64 `json:"divergence,omitempty"`
 
 	// Group is set if only the spans with this attribute value were tested.
 	Group Value     `json:"-"`
@@ -185,10 +187,15 @@ func (o *openLatency) undoneBy(c criteria, after []histogram.Code, wander *evide
 // from before it.
 func (l *latency) close(c criteria, at uint32, i int, onset Onset, after []histogram.Code, score float64) Finding {
 	open := l.open[i]
+	compared := compare(&l.base, after, open.Cut, score)
+	if n := float64(len(after)); open.Group != 0 {
+		// The baseline is not the group's own, so the change stands in for it.
+		compared = comparison{logBayesFactor((1-open.Since)*n, n, after, open.Cut, score), open.Divergence}
+	}
 	finding := Finding{
 		Signal: change.Latency, Direction: (-open.Side).direction(), Onset: onset,
 		Before: open.To.Millis(), After: quantile(after, open.Quantile).Millis(), Unit: change.UnitMillis,
-		Score: score, Recovered: true, Ends: open.Onset, Wait: c.wait(max(open.From, open.To)),
+		Score: compared.score, Divergence: compared.divergence, Recovered: true, Ends: open.Onset, Wait: c.wait(max(open.From, open.To)),
 	}
 	for _, m := range measures {
 		if m.quantile == open.Quantile {

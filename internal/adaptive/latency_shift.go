@@ -69,6 +69,9 @@ func (n *null) confirm(samples []sample, candidates []candidate) *shift {
 	for _, c := range candidates {
 		recent := samples[len(samples)-c.length:]
 		score, usual := n.weigh(c, buffer.of(n.criteria, recent, n.side, c.cut))
+		if score >= n.bar && n.window != nil {
+			score = min(score, n.amongRuns(recent, c.cut))
+		}
 		if score > best.score && n.touchesTraces(recent, n.side, c.cut) {
 			best.score, best.cut, best.usual = score, c.cut, usual
 		}

@@ -12,6 +12,10 @@ import (
 // series and goroutines can share one.
 type Rules struct {
 	Settings
+	// Restless is the Restlessness of a typical series. Calm says that it is known to have none.
+	Restless float64
+	Calm     bool
+
 	crowd float64        // what the number of series adds to Evidence
 	ratio histogram.Code // LatencyRatio as a distance
 }
@@ -36,16 +40,21 @@ func (r *Rules) Among(series int) Rules {
 	return among
 }
 
+// Bar returns the least evidence for a change in a series of plain spans.
+func (r *Rules) Bar() float64 { return r.Evidence + r.crowd }
+
 // criteria is what it takes for a change in one series to be reported.
 type criteria struct {
 	*Settings
 	Shape
-	bar   float64 // the least log Bayes factor
-	ratio histogram.Code
+	bar      float64 // the least log Bayes factor
+	ratio    histogram.Code
+	restless float64
+	calm     bool
 }
 
 func (r *Rules) criteria(shape Shape) criteria {
-	c := criteria{Settings: &r.Settings, Shape: shape, bar: r.Evidence, ratio: r.ratio}
+	c := criteria{Settings: &r.Settings, Shape: shape, bar: r.Evidence, ratio: r.ratio, restless: r.Restless, calm: r.Calm}
 	// Overheads are few and quiet, and two stalls have to be enough among any number of series.
 	if !shape.overhead() {
 		c.bar += r.crowd

@@ -3,6 +3,7 @@ package adaptive
 import (
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive/evidence"
@@ -30,6 +31,7 @@ type SavedSeries struct {
 	Latency       savedHistogram     `json:"latency"`
 	LatencyWander evidence.Wander    `json:"latency_noise"`
 	LatencyOpen   []savedOpenLatency `json:"latency_open,omitempty"`
+	History       []byte             `json:"latency_history,omitempty"`
 	Errors        failureRate        `json:"errors"`
 	ErrorsWander  evidence.Wander    `json:"errors_noise,omitzero"`
 	ErrorsOpen    []openErrors       `json:"errors_open,omitempty"`
@@ -65,7 +67,7 @@ func (s savedHistogram) restore() (b baseline, ok bool) {
 // Save returns the lasting state. name describes a value.
 func (s *Series) Save(name func(Value) string) SavedSeries {
 	saved := SavedSeries{
-		Shape: s.Shape, Latency: s.latency.base.save(), LatencyWander: s.latency.wander.Wander,
+		Shape: s.Shape, Latency: s.latency.base.save(), LatencyWander: s.latency.wander.Wander, History: slices.Clone(s.latency.history),
 		Errors: s.errors.base, ErrorsWander: s.errors.wander, ErrorsOpen: append([]openErrors(nil), s.errors.open...),
 	}
 	for _, open := range s.latency.open {
@@ -81,7 +83,7 @@ func (s *Series) Restore(r *Rules, saved *SavedSeries, now uint32, number func(s
 	s.Shape = saved.Shape
 	base, ok := saved.Latency.restore()
 	ok = ok && saved.LatencyWander.Valid() && saved.ErrorsWander.Valid() && saved.Errors.valid() &&
-		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen
+		len(saved.LatencyOpen) <= maxOpen && len(saved.ErrorsOpen) <= maxOpen && len(saved.History) <= historyLength
 	for _, open := range saved.LatencyOpen {
 		before, whole := open.Before.restore()
 		open.base, open.Group = &before, number(open.GroupName)
@@ -96,7 +98,7 @@ func (s *Series) Restore(r *Rules, saved *SavedSeries, now uint32, number func(s
 	if !ok {
 		return errImpossible
 	}
-	l.base, l.wander.Wander = base, saved.LatencyWander
+	l.base, l.wander.Wander, l.history = base, saved.LatencyWander, slices.Clone(saved.History)
 	if base.weight >= fewestJudged || len(l.open) > 0 {
 		l.learned = int32(min(base.weight, window.Seconds))
 		l.refresh(r.criteria(s.Shape), now)

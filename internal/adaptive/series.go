@@ -73,6 +73,11 @@ func (s *Series) open(r *Rules, at uint32, variants *Variants) *window.Second {
 	if w.Len() == window.Seconds && at > w.At(0).At {
 		s.latency.learn(r.criteria(s.Shape), w.At(0), variants)
 		s.errors.learn(w.At(0))
+		if thin(w) {
+			s.latency.history.add(w.At(0))
+		} else {
+			s.latency.history = nil
+		}
 	}
 	return w.Insert(at)
 }
@@ -109,6 +114,20 @@ func (s *Series) Test(r *Rules, watch Watch, around Surroundings, variants *Vari
 // Judged reports whether the series has a baseline.
 func (s *Series) Judged() bool { return s.latency.ready || s.errors.learned >= fewestJudged }
 
+// Restlessness returns the variance by which latency wanders more than slightly, and false if
+// that is not known yet.
+func (s *Series) Restlessness() (variance float64, known bool) { return s.latency.wander.Excess() }
+
+// Withdraw forgets the change in latency or errors that was found last, as if it had been no news.
+// The new level stays the baseline.
+func (s *Series) Withdraw(signal change.Signal) {
+	if signal == change.Latency {
+		s.latency.open = s.latency.open[:max(len(s.latency.open)-1, 0)]
+	} else {
+		s.errors.open = s.errors.open[:max(len(s.errors.open)-1, 0)]
+	}
+}
+
 // Usual returns the median latency from before any open change, or 0 if there is
 // no baseline yet.
 func (s *Series) Usual() histogram.Code {
@@ -120,9 +139,11 @@ func (s *Series) Usual() histogram.Code {
 
 // Sparse reports whether the window is spread over more than the given time, or
 // would be if it were full.
-func (s *Series) Sparse(over time.Duration) bool {
-	n := s.window.Len()
-	return n > 1 && (s.window.At(n-1).Start()-s.window.At(0).Start())*(window.Seconds-1) > over*time.Duration(n-1)
+func (s *Series) Sparse(over time.Duration) bool { return sparse(&s.window, over) }
+
+func sparse(w *window.Window, over time.Duration) bool {
+	n := w.Len()
+	return n > 1 && (w.At(n-1).Start()-w.At(0).Start())*(window.Seconds-1) > over*time.Duration(n-1)
 }
 
 // rateOf returns the spans a second in a window.

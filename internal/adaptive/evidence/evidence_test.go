@@ -138,3 +138,12 @@ func TestRunsOfHitsWidenTheInterval(t *testing.T) {
 	}
 	assert.Greater(t, width(12*time.Second), 3*width(time.Second))
 }
+
+func TestASeriesIsUnprovenWhileItIsYoung(t *testing.T) {
+	assert.InDelta(t, 0.012, (&Wander{Blocks: youngBlocks}).Unproven(0.2, 0), 1e-9)
+	assert.Less(t, (&Wander{Blocks: 50}).Unproven(0.2, 0), 0.002)
+	excess, known := (&Wander{Blocks: 50, Covariance: [lags + 1]float32{0.03}}).Excess()
+	assert.True(t, known)
+	assert.Greater(t, (&Wander{Blocks: 50}).Unproven(0.2, excess), 0.03, "among restless series")
+	assert.Less(t, (&Wander{Blocks: WanderMemory}).Unproven(0.2, excess), 0.001)
+}

@@ -104,3 +104,19 @@ func Tilt(p, nats float64) float64 {
 // window and a faint one in a long window. One of the windows then lies within a
 // change and has three quarters of its evidence.
 func Shorter(n int) int { return min(n*3/4, n-1) }
+
+// Runs returns the evidence that hits are more common than the chance p, if they come in runs: a
+// hit is followed by another with the chance stay. Each trial is one span.
+func Runs(trials []Trial, p, stay float64) float64 {
+	hits, count := Sum(trials)
+	begin := p * (1 - stay) / (1 - p) // the chance of a hit after a miss, at which the share is p
+	evidence, chance := XLogX(hits)+XLogX(count-hits)-XLogX(count), p
+	for _, t := range trials {
+		if t.Hits > 0 {
+			evidence, chance = evidence-math.Log(chance), stay
+		} else {
+			evidence, chance = evidence-math.Log(1-chance), begin
+		}
+	}
+	return evidence
+}

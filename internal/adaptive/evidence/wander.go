@@ -14,6 +14,11 @@ const (
 	// series for an hour. Normal noise reaches it once in 2,000 blocks.
 	outlierDeviations = 3.5
 
+	// A series has calmed down if its last recentMemory blocks, about four minutes, have calmFactor
+	// times less variance than the rest. Chance does not do that.
+	recentMemory = 30
+	calmFactor   = 4
+
 	// trustedBlocks is the number of blocks at which the covariances are known to about a
 	// tenth, and count as much as the model that stands in for them.
 	trustedBlocks = 100
@@ -21,6 +26,11 @@ const (
 	mostCorrelation = 0.95
 	// priorBlocks is how many blocks the prior is worth.
 	priorBlocks = 2
+	// A restless series often looks calm for youngBlocks, about three minutes. Until then it has
+	// youngShare of the prior's variance, whatever was measured. A doubling is still news.
+	youngBlocks, youngShare = 22, 0.6
+	// fewestBlocksForExcess is about a minute, in which most restless series show some of it.
+	fewestBlocksForExcess = 8
 	// fewBlocksWidening doubles a variance that rests on five blocks, and adds a tenth to
 	// one that rests on twenty, about as Student's t would.
 	fewBlocksWidening = 48
@@ -41,6 +51,8 @@ type Wander struct {
 	// Covariance is that of blocks 0 to 3 apart, less sampling variance.
 	Covariance [lags + 1]float32 `json:"covariance"`
 	last       [lags]float32
+	// recent is the first covariance over the last recentMemory blocks, of which it has seen lately.
+	recent, lately float32
 }
 
 // Valid reports whether a stored Wander can be used.
@@ -57,6 +69,8 @@ func (w *Wander) Learn(residual, sampling, prior float64) {
 	for lag, earlier := range w.last {
 		w.Covariance[lag+1] += step * (r*earlier - w.Covariance[lag+1])
 	}
+	w.lately = min(w.lately+1, recentMemory)
+	w.recent += (r*r - float32(sampling) - w.recent) / w.lately
 	copy(w.last[1:], w.last[:])
 	w.last[0] = r
 }
@@ -66,11 +80,35 @@ func (w *Wander) Learn(residual, sampling, prior float64) {
 // measured on few blocks is widened.
 func (w *Wander) Variance(blocks, prior float64) float64 {
 	known := float64(w.Blocks)
-	variance := w.measured(max(blocks, 1))
+	variance := w.measured(max(blocks, 1)) * w.calmed()
 	variance *= 1 + fewBlocksWidening/((known+priorBlocks)*(known+priorBlocks))
 	slow := min(max(variance-slightWander*slightWander, 0), largeWander*largeWander)
 	variance += slow * (slowWidening + earlyWidening*earlyBlocks/(known+earlyBlocks))
 	return max(variance, prior*prior/(1+known/priorBlocks))
+}
+
+// Excess returns how much more variance one block has than slight wander gives, and false if too
+// few have been seen.
+func (w *Wander) Excess() (variance float64, known bool) {
+	return max(float64(w.Covariance[0])-slightWander*slightWander, 0), w.Blocks >= fewestBlocksForExcess
+}
+
+// Unproven returns the least variance of a series that has not been watched for long. prior is as
+// for Variance, and excess is the Excess of the series around it, which it is likely to share.
+func (w *Wander) Unproven(prior, excess float64) float64 {
+	// Series that are as young as this one underrate their own wander.
+	const underrated, sharpness = 2, 4
+	young, known := float64(w.Blocks)/youngBlocks, float64(w.Blocks)/trustedBlocks
+	return max(youngShare*prior*prior/(1+math.Pow(young, sharpness)), underrated*excess/(1+known*known))
+}
+
+// calmed returns the part of the learned variance that still holds. Noise that has stopped
+// would otherwise hide faults for hours.
+func (w *Wander) calmed() float64 {
+	if w.lately < recentMemory || w.Covariance[0] <= 0 {
+		return 1
+	}
+	return min((calmFactor*max(float64(w.recent), 0)+slightWander*slightWander)/float64(w.Covariance[0]), 1)
 }
 
 // measured returns the variance of the mean of some blocks, from their covariances. Those at
