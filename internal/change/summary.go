@@ -41,7 +41,11 @@ const Sure = 0.5
 // Describe returns the sentence for c.Summary.
 func (c *Change) Describe() string {
 	var s strings.Builder
-	fmt.Fprintf(&s, "%s: %s at %s UTC", c.Label(), c.Movement(), c.Time.UTC().Format(time.TimeOnly))
+	when := "at"
+	if c.Shape == Drift && !c.Recovered {
+		when = "since"
+	}
+	fmt.Fprintf(&s, "%s: %s %s %s UTC", c.Label(), c.Movement(), when, c.Time.UTC().Format(time.TimeOnly))
 	if c.Explanation != "" {
 		fmt.Fprintf(&s, ", concentrated in %s", c.Explanation)
 	}
@@ -64,6 +68,8 @@ func (c *Change) Movement() string {
 		verb = "recovered"
 	case c.Signal == Rate && c.After == 0:
 		return "fell silent, from " + before + ","
+	case c.Shape == Drift:
+		verb = "drifted up"
 	case c.Direction == Up:
 		verb = "rose"
 	case c.Direction == Down:

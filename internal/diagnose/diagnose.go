@@ -181,6 +181,7 @@ func (d *Diagnoser) report(f *finding.Finding) {
 	d.outcome.Told = append(d.outcome.Told, *f)
 	d.outcome.Anchors = append(d.outcome.Anchors, finding.Anchor{
 		Services: d.ledger.graph.near(f.Service), Direction: f.Direction, Onset: f.Onset, Sharp: f.Signal == change.Rate && f.Due-f.Onset < soon,
+		Slowed: f.Signal == change.Latency && f.Alarm() && !finding.FarTail(f.Measure),
 	})
 }
 

@@ -3,6 +3,7 @@
 package finding
 
 import (
+	"strings"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -32,7 +33,12 @@ type Anchor struct {
 	Onset     time.Duration
 	// Sharp says that the date is that of a busy count, which is better than that of a queue it fills.
 	Sharp bool
+	// Slowed says that it is a rise in the latency of many spans, and not only of the far tail.
+	Slowed bool
 }
+
+// FarTail reports whether a measure of latency is p99 or beyond.
+func FarTail(measure string) bool { return strings.HasPrefix(measure, "p99") }
 
 // Stamp rounds a detector's numbers, and says when and where they were found. A detector may have given a later time.
 func (f *Finding) Stamp(clock Clock, collector string) {

@@ -36,7 +36,6 @@ type track struct {
 
 // told is what was said of a rise.
 type told struct {
-	// At is when it was last told, or seen to go on.
 	At    time.Duration `json:"at"`
 	After float64       `json:"after"`
 }
@@ -50,6 +49,8 @@ type drift struct {
 	// The signal's value went From one To another.
 	From float64 `json:"from"`
 	To   float64 `json:"to"`
+
+	climbed time.Duration // when a step up was last found to be part of it
 }
 
 // learn compares a window that is about to join the ladder with the one before it.
@@ -173,7 +174,7 @@ func (t *track) remember(f *Finding, now time.Duration, from, to float64) {
 	if len(t.Open) == maxOpen {
 		t.Open = append(t.Open[:1], t.Open[2:]...) // The first knows where it all began.
 	}
-	t.Open = append(t.Open, drift{told: told{now, f.After}, Onset: f.Onset.At, Before: f.Before, Measure: f.Measure, From: from, To: to})
+	t.Open = append(t.Open, drift{told: told{now, f.After}, Onset: f.Onset.At, Before: f.Before, Measure: f.Measure, From: from, To: to, climbed: now})
 }
 
 // grow tells an open drift again if it has doubled.
@@ -237,7 +238,7 @@ func undone(from, to, value float64) bool {
 
 // close appends the recovery of the open drift's first telling, which ends the others too.
 func (t *track) close(ended Finding, findings []Finding) []Finding {
-	ended.Recovered, ended.Before = true, t.Open[len(t.Open)-1].After
+	ended.Recovered, ended.Before = true, max(ended.Before, t.Open[len(t.Open)-1].After)
 	ended.Ends, t.Open, t.Since = t.Open[0].Onset, nil, max(t.Since, ended.Onset.High)
 	return append(findings, ended)
 }

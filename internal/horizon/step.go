@@ -76,7 +76,7 @@ func (t *track) stepped(settings *Settings, s signal, p *past, step *Step, findi
 		}
 		t.rise = told{now, step.After}
 	case len(t.Open) > 0 && t.rise.After == 0:
-		if first := &t.Open[0]; undone(first.Before, t.Open[len(t.Open)-1].After, step.After) {
+		if first := &t.Open[0]; undone(first.Before, max(t.Open[len(t.Open)-1].After, step.Before), step.After) {
 			ended := step.finding(change.Step)
 			findings = t.close(ended, findings)
 			t.Since = now
@@ -93,14 +93,14 @@ func (s *Step) finding(shape change.Shape) Finding {
 
 // rose decides whether a step up is only the latest stretch of a climb.
 func (t *track) rose(settings *Settings, s signal, p *past, step *Step, findings []Finding) (_ []Finding, stands bool) {
-	l, now, last := &p.ladder, p.now(), &t.rise
+	l, now := &p.ladder, p.now()
+	last, climbed := t.rise, &t.rise.At
 	if n := len(t.Open); n > 0 && t.Open[n-1].At > last.At {
-		last = &t.Open[n-1].told
+		last, climbed = t.Open[n-1].told, &t.Open[n-1].climbed
 	}
 	from, gradual := t.gradual(s, l, step)
-	if last.After > 0 && step.After < again*last.After && (gradual || step.Onset.At-last.At < climbing) {
-		last.At = now
-		if last == &t.rise {
+	if last.After > 0 && step.After < again*last.After && (gradual || step.Onset.At-*climbed < climbing) {
+		if *climbed = now; t.rise.At == now {
 			t.Since = now + settling
 		}
 		return findings, false

@@ -34,6 +34,8 @@ const (
 	tailMemory  = 30 * time.Minute
 	usualSpans  = 10000
 	fewestUsual = 1000
+	// It has to cover seenLengths times as long as the slow spans take.
+	seenLengths = 3
 	// A probe below calm has nothing to lose by being aimed anew. One that has found nothing in
 	// patience blocks is looking at the norm.
 	calm     = 3
@@ -52,6 +54,7 @@ type tail struct {
 	aimed  time.Duration // the end of the windows that the probes were aimed by
 	known  float32       // how many spans those had
 	cut    uint8         // the first probe's, or 0 before they are aimed
+	median uint8 // the bin of the usual one
 	streak uint8         // how many blocks in a row were heavy
 	probes [probes]probe
 }
@@ -84,10 +87,14 @@ func (p *probe) weigh(block *window, hits, sought, most float64) {
 	}
 }
 
-// reach returns how long the spans of one pause go on arriving, if they last as long as a cut.
-// Each process sends them in its own time.
-func (s *Settings) reach(cut int) time.Duration {
-	return s.Pause + shortestBlock + position(cut).code().Duration()
+// reach returns how long the slow spans of one pause go on arriving. The longer they take, the
+// further apart they end, and each process sends them in its own time.
+func (s *Settings) reach(block *window, hits float64) time.Duration {
+	reach := s.Pause + shortestBlock
+	if hits > 0 {
+		reach += block.quantile(1 - hits/2/float64(block.Timed)).code().Duration()
+	}
+	return reach
 }
 
 // pace returns the most evidence that a block may give. To be believed, a change has to go on for
@@ -151,7 +158,7 @@ func (t *tail) weigh(settings *Settings, block *window, hits *[probes]float64) {
 			continue
 		}
 		expected := (float64(p.hits) + sought*count) / (float64(p.count) + count) * count
-		reach := settings.reach(t.cutOf(k))
+		reach := settings.reach(block, hits[k])
 		p.weigh(block, hits[k], sought, min(pace(block, reach), unlikePause(block, reach, hits[k], expected)))
 	}
 }
@@ -198,7 +205,14 @@ func (t *tail) follow(p *past) {
 		t.known = 0
 		return
 	}
-	if t.aimed == l.end() || slices.ContainsFunc(t.probes[:], func(p probe) bool { return p.sum >= calm && p.blocks < patience }) {
+	if t.aimed == l.end() || (p.filling.Count > 0 && t.known > 0) {
+		return
+	}
+	// When the median moves, as in a drift, the runs say nothing of the tail.
+	if newest := l.window(l.size-1, l.size); math.Abs(float64(newest.quantile(0.5))-float64(t.median)) > octave/2+1 {
+		clear(t.probes[:])
+	}
+	if slices.ContainsFunc(t.probes[:], func(p probe) bool { return p.sum >= calm && p.blocks < patience }) {
 		return
 	}
 	from, to := t.usual(l, l.end())
@@ -215,6 +229,7 @@ func (t *tail) follow(p *past) {
 }
 
 func (t *tail) aim(usual *window) {
+	t.median = uint8(usual.quantile(0.5))
 	// The runs go on unless the cuts have to move.
 	if cut := min(int(usual.quantile(0.9))+1+octave, summary.Bins-1); cut < int(t.cut)-1 || cut > int(t.cut)+1 {
 		t.cut, t.probes = uint8(cut), [probes]probe{}
@@ -238,12 +253,18 @@ func (t *tail) test(settings *Settings, p *past) (best Finding, found bool) {
 		from, to := t.usual(&p.ladder, t.aimed)
 		before, after := p.ladder.window(from, to), p.recent(probe, t.cutOf(k))
 		finding, large := describeTail(settings, &before, &after, probe.share())
+		wait := time.Duration(finding.After * float64(time.Millisecond))
+		if large && before.length() < seenLengths*wait {
+			clear(t.probes[:]) // Such spans may have been there all along, and had yet to end.
+			t.aimed, t.known = 0, 0
+			return Finding{}, false
+		}
 		// When all spans slow down, more pass any cut. The slow spans' own part in that is taken off.
 		slower := float64(probe.bins/probe.count-before.Sum/before.Timed) - probe.share()*float64(position(t.cutOf(k))-before.quantile(0.5))
 		usual := before.beyond(max(t.cutOf(k)-int(math.Round(max(slower, 0))), 0)) / float64(before.Timed)
 		finding.Score = probe.evidence(usual, float64(before.Timed))
 		if from < to && large && probe.share() >= leastFactor*usual && finding.Score >= max(bic.Decisive, best.Score) {
-			finding.Onset = probe.onset(p.now(), time.Duration(finding.After*float64(time.Millisecond)), probe.share())
+			finding.Onset = probe.onset(p.now(), wait, probe.share())
 			finding.Cut = position(t.cutOf(k)).code()
 			best, found = finding, true
 			open = slowTail{Onset: finding.Onset.At, Measure: finding.Measure, After: finding.After, Cut: uint8(t.cutOf(k)), Usual: probe.usual, Share: float32(probe.share())}
@@ -319,7 +340,7 @@ func (t *tail) recover(settings *Settings, block *window, p *past, findings []Fi
 		open := &t.Open[i]
 		// The share that was told is an early estimate, and so tends to be too high.
 		open.end.usual = (open.Usual + 2*open.Share) / 3
-		open.end.weigh(block, block.beyond(int(open.Cut)), float64(open.Usual+left*(open.Share-open.Usual)), pace(block, settings.reach(0)))
+		open.end.weigh(block, block.beyond(int(open.Cut)), float64(open.Usual+left*(open.Share-open.Usual)), pace(block, settings.reach(block, 0)))
 		if float64(open.end.sum) < recoveryShare*settings.Evidence {
 			continue
 		}

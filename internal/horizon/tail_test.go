@@ -69,3 +69,11 @@ func TestAnEarlierPauseDoesNotHideTheTail(t *testing.T) {
 	require.Len(t, reports, 1)
 	assert.Less(t, reports[0].Before, 300.0)
 }
+
+func TestABlipOfTimeoutsIsNoTail(t *testing.T) {
+	tr := usual(10)
+	tr.millis = during(30, 30000, 8*minute, 8*minute+4*time.Second)
+	for seed := range uint64(10) {
+		assert.Empty(t, tr.run(seed, 12*minute))
+	}
+}

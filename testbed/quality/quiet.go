@@ -47,7 +47,7 @@ func ScheduledFleet(seed uint64, days int) Quiet {
 }
 
 // ThinFleet is a night of forty operations with 3 to 12 requests a minute, of which a tenth to a
-// half take thirty times as long, in runs.
+// half take thirty times as long, in runs. The first runs of a kind cannot be told from faults.
 func ThinFleet(seed uint64) Quiet {
 	system := &synthetic.System{Seed: seed, Noise: synthetic.Production}
 	for i := range 40 {
@@ -56,7 +56,10 @@ func ThinFleet(seed uint64) Quiet {
 			Heavy: synthetic.Heavy{Share: 0.1 * float64(1+i%5), Factor: 30, Run: float64(2 + 2*(i%3))},
 		}}})
 	}
-	return Quiet{Name: "thin series with requests of two kinds", System: system, Length: 8 * time.Hour, Most: 8}
+	return Quiet{
+		Name: "thin series with requests of two kinds", System: system, Length: 8 * time.Hour, Most: 8,
+		Learning: func(at time.Duration) bool { return at < time.Hour },
+	}
 }
 
 // Noise is what a Quiet run gave.

@@ -51,7 +51,9 @@ func (d *Detector) observe(x *series, s *summary.Summary) bool {
 	second := x.Second(&d.rules, s.At, s.Failures > 0, x.variants())
 	d.touch(x, s.Count, second != nil && second.Count == 0)
 	if second != nil {
-		second.Merge(x.effectiveCount(s), s.Failures, s.Repeats, &s.Example.Ref, s.Example.Code)
+		count := x.effectiveCount(s)
+		second.Merge(count, s.Failures, s.Repeats, &s.Example.Ref, s.Example.Code)
+		d.lookFar(x, s, count)
 	}
 	for i := range s.Samples {
 		sample := &s.Samples[i]
@@ -198,7 +200,9 @@ func (d *Detector) testSeries(x *series, around adaptive.Surroundings) {
 		if f.Wait > 0 && x.counts != nil {
 			s.counts.backlog = f.Backlog(&d.rules, &x.counts.Operation)
 		}
-		if !x.thin || !s.poolOf(x).covers(x, f) {
+		if !d.stands(x, f) {
+			x.Withdraw(f.Signal)
+		} else if !(x.thin && s.poolOf(x).covers(x, f)) && !(f.Signal == change.Latency && d.warming(x, f)) {
 			d.tell(s, x, x.site.Subject, f)
 		}
 	}

@@ -26,6 +26,8 @@ type pool struct {
 	// it was the pool's.
 	covered time.Duration
 	whole   bool
+	// factor is that of the pool's slowdown, until it recovers.
+	factor float64
 }
 
 func (s *service) poolOf(x *series) *pool {
@@ -88,15 +90,22 @@ func (d *Detector) testPool(s *service, p *pool, around adaptive.Surroundings) {
 	d.scratch = p.series.Test(&d.rules, adaptive.Watch{Latency: d.watch.Latency}, around, fed.variants(), d.scratch[:0])
 	for i := range d.scratch {
 		f := &d.scratch[i]
-		if !f.Recovered {
+		if f.Recovered {
+			p.factor = 0
+		} else {
 			// A single operation speaks for itself.
 			if f.Direction != change.Up || p.repeats(f) || (fed.role == request && d.slowOperations(s, f) == 1) {
 				continue
 			}
-			p.covered, p.whole = f.Onset.At, true
+			p.covered, p.whole, p.factor = f.Onset.At, true, f.After/f.Before
 			// An overhead is told as that of the caller whose call settled it.
 			if fed.role == overhead {
 				p.subject = fed.site.Subject
+			}
+		}
+		for _, x := range s.series {
+			if x.thin && x.role == fed.role {
+				x.horizon.Settle()
 			}
 		}
 		if fed.role == request {
@@ -122,7 +131,10 @@ func (p *pool) covers(x *series, f *adaptive.Finding) bool {
 	if f.Signal != change.Latency || f.Direction != change.Up || f.Recovered {
 		return false
 	}
-	if (p.whole || x.role == overhead) && p.repeats(f) {
+	// One series is found much later than the pool, and dated less well.
+	const alike, later = 2, 20 * time.Minute
+	shared := p.whole && f.After/f.Before < alike*p.factor && f.Onset.At-p.covered < later
+	if shared || ((p.whole || x.role == overhead) && p.repeats(f)) {
 		return true
 	}
 	p.covered, p.whole = f.Onset.At, false

@@ -10,6 +10,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/finding"
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/horizon"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 )
@@ -43,6 +44,7 @@ type savedSeries struct {
 	Answered   bool                     `json:"answered,omitempty"`
 	Baselines  adaptive.SavedSeries     `json:"baselines"`
 	Counts     *adaptive.SavedOperation `json:"counts,omitempty"`
+	Horizon    *horizon.Saved           `json:"horizon,omitempty"`
 }
 
 type savedFlow struct {
@@ -97,7 +99,7 @@ func (d *Detector) Save(id change.Service) (json.RawMessage, error) {
 func (x *series) save() savedSeries {
 	saved := savedSeries{
 		Kind: x.site.Kind, Operation: x.site.Operation, Dimensions: x.site.Dimensions, Peer: x.site.Peer, Caller: savedID(x.site.Caller),
-		Dormant: x.dormant, Answered: x.answered != 0, Baselines: x.Save(x.owner.variants.describe),
+		Dormant: x.dormant, Answered: x.answered != 0, Baselines: x.Save(x.owner.variants.describe), Horizon: x.horizon.Save(),
 	}
 	if x.counts != nil {
 		saved.Counts = new(x.counts.Save())
@@ -158,7 +160,7 @@ func (d *Detector) restoreSeries(id change.Service, saved *savedSeries, with fin
 		x.answered = with.Now
 	}
 	x.owner.counts.enrol(x, with.Now)
-	err := d.restoreBaselines(x, &saved.Baselines)
+	err := errors.Join(d.restoreBaselines(x, &saved.Baselines), x.horizon.Restore(saved.Horizon))
 	if saved.Counts != nil && x.counts != nil {
 		err = errors.Join(err, x.counts.Restore(saved.Counts))
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/horizon"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 )
@@ -25,6 +26,13 @@ type service struct {
 	heard, reviewed time.Duration
 	// rose and fell are when the latest changes up and down began, in it or near it.
 	rose, fell time.Duration
+	// slowed is when the latest slowdown of many spans did.
+	slowed time.Duration
+	// born is when it last had a new version, pod or host. rollout is the latest in it or near it, and
+	// withholds says that this explains a slowdown that has not been told.
+	born      time.Duration
+	rollout   *rollout
+	withholds bool
 
 	variants                  variants
 	counts                    counts
@@ -54,8 +62,10 @@ type series struct {
 	// failureWeight is how many spans a failure stands for, against one that did not fail.
 	failureWeight float32
 
-	counts *operationCounts // for a proven, named request
-	flows  []*flow          // for a call
+	counts  *operationCounts // for a proven, named request
+	flows   []*flow          // for a call
+	alarm   *alarm
+	horizon horizon.Series
 	adaptive.Series
 }
 

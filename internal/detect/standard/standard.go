@@ -1,5 +1,5 @@
 // Package standard is the default detector. It keeps the series of each service, feeds them to the
-// tests of package adaptive, and runs each series' tests at most once a second.
+// tests of packages adaptive and horizon, and runs each series' tests at most once a second.
 package standard
 
 import (
@@ -10,6 +10,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/bic"
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/finding"
+	"github.com/otel-cpd/otel-cpd/internal/horizon"
 	"github.com/otel-cpd/otel-cpd/internal/round"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
@@ -32,8 +33,11 @@ type Detector struct {
 		adaptive.Watch
 		rate, mix, flow bool
 	}
-	rules adaptive.Rules
-	clock finding.Clock
+	rules   adaptive.Rules
+	horizon horizon.Settings
+	// gauged is when the rules last learned how restless a typical series is.
+	gauged time.Duration
+	clock  finding.Clock
 
 	series   []*series // by number
 	services map[uint64]*service
@@ -47,6 +51,7 @@ type Detector struct {
 	size, flows, judged int
 
 	scratch []adaptive.Finding
+	far     []horizon.Finding
 	found   []finding.Finding
 }
 
@@ -58,6 +63,7 @@ func New(settings Settings) *Detector {
 	}
 	d.watch.Latency, d.watch.Errors = on(change.Latency), on(change.Errors)
 	d.watch.rate, d.watch.mix, d.watch.flow = on(change.Rate), on(change.Mix), on(change.Flow)
+	d.horizon = horizon.Settings{Pause: d.rules.Pause, LatencyRatio: d.rules.LatencyRatio, ErrorRate: d.rules.ErrorRate}
 	return d
 }
 
@@ -92,6 +98,8 @@ func (d *Detector) begin(clock finding.Clock) {
 	clear(d.found)
 	d.clock, d.found = clock, d.found[:0]
 	d.rules = d.rules.Among(d.size)
+	d.horizon.Evidence = d.rules.Bar()
+	d.gauge()
 }
 
 // tidy does what no span will prompt: it closes the buckets of a service that has sent nothing, and
@@ -99,6 +107,7 @@ func (d *Detector) begin(clock finding.Clock) {
 func (d *Detector) tidy(s *service) {
 	const reviewEvery = time.Minute
 	d.closeBuckets(s, adaptive.Bucket)
+	d.endWarming(s)
 	if d.clock.Now-s.reviewed >= reviewEvery {
 		s.reviewed = d.clock.Now
 		s.reviewPools()
@@ -113,7 +122,7 @@ func (d *Detector) tell(s *service, example *series, subject change.Subject, f *
 		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: change.Step,
 		Time: at(f.Onset.At), TimeLow: at(f.Onset.Low), TimeHigh: at(min(f.Onset.High, d.clock.Now)),
 		Before: f.Before, After: f.After, Unit: f.Unit, Measure: f.Measure,
-		Detector: adaptive.Name, Score: f.Score, Evidence: bic.Evidence(f.Score),
+		Detector: adaptive.Name, Score: f.Score, Evidence: bic.Evidence(f.Score), Divergence: f.Divergence,
 		Recovered: f.Recovered, Explanation: s.variants.describe(f.Explanation),
 	}
 	if example != nil {
@@ -127,10 +136,14 @@ func (d *Detector) tell(s *service, example *series, subject change.Subject, f *
 // to be found stands for them all, until a sharp one does.
 func (d *Detector) Anchor(a finding.Anchor) {
 	const together = 45 * time.Second
+	var near []*service
 	for _, id := range a.Services {
 		s := d.services[span.HashService(id)]
 		if s == nil {
 			continue
+		}
+		if near = append(near, s); a.Slowed {
+			s.slowed = a.Onset
 		}
 		anchor := &s.rose
 		if a.Direction == change.Down {
@@ -140,6 +153,7 @@ func (d *Detector) Anchor(a finding.Anchor) {
 			*anchor = a.Onset
 		}
 	}
+	d.spread(&a, near)
 }
 
 // Judged returns how many series have had enough data to be judged.

@@ -129,6 +129,9 @@ func (v *variants) number(s *service, trait span.Trait, now time.Duration) adapt
 			return 0
 		}
 		v.numbers[trait], v.values[number], v.Born[number] = number, value{Trait: trait, rank: rank}, now
+		if rank < v.chosen {
+			s.welcome(now)
+		}
 	}
 	v.values[number].heard = now
 	return number

@@ -1,0 +1,90 @@
+package standard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/otel-cpd/otel-cpd/internal/adaptive"
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/finding"
+	"github.com/otel-cpd/otel-cpd/internal/horizon"
+	"github.com/otel-cpd/otel-cpd/internal/summary"
+)
+
+// sameTrouble is how near a slowdown close by a change in the far tail has to begin to be its side effect.
+const sameTrouble = 2 * time.Minute
+
+// horizonSettings returns those for a series, which are valid until the next call.
+func (d *Detector) horizonSettings(x *series) *horizon.Settings {
+	h := &d.horizon
+	h.WatchLatency, h.WatchErrors = d.watch.Latency && !x.isAnswered(d.clock.Now), d.watch.Errors && x.role <= call
+	// An overhead also has to make the whole call slower by the ratio.
+	h.Latency = max(d.rules.Latency, time.Duration(float64(x.Call)*(h.LatencyRatio-1)))
+	return h
+}
+
+// lookFar adds a summary to its series' longer windows, and tells what they show. count is the
+// number of spans that its failures are a share of.
+func (d *Detector) lookFar(x *series, s *summary.Summary, count uint32) {
+	if count != s.Count {
+		s = new(*s)
+		s.Count = count
+	}
+	d.far = x.horizon.Add(d.horizonSettings(x), s, d.far[:0])
+	d.tellFar(x, 0)
+}
+
+// tellFar tells what the longer windows have found.
+func (d *Detector) tellFar(x *series, explanation adaptive.Value) {
+	for i := range d.far {
+		far := &d.far[i]
+		if finding.FarTail(far.Measure) && !far.Recovered && x.owner.slowed != 0 && (far.Onset.At-x.owner.slowed).Abs() < sameTrouble {
+			continue
+		}
+		f := adaptive.Finding{
+			Signal: far.Signal, Direction: change.Up, Onset: adaptive.Onset(far.Onset),
+			Before: far.Before, After: far.After, Unit: change.UnitMillis, Measure: far.Measure,
+			Score: far.Score, Divergence: far.Divergence, Recovered: far.Recovered, Ends: far.Ends, Cut: far.Cut, Explanation: explanation,
+		}
+		if f.Signal == change.Errors {
+			f.Unit = change.UnitShare
+		}
+		if f.Recovered {
+			f.Direction = change.Down
+		}
+		d.tell(x.owner, x, x.site.Subject, &f).Shape = far.Shape
+	}
+}
+
+// stands shows a step to the longer windows, so that they do not find it again. It reports false if
+// the step is part of a change that is theirs to tell.
+func (d *Detector) stands(x *series, f *adaptive.Finding) (stands bool) {
+	step := horizon.Step{
+		Signal: f.Signal, Up: f.Direction == change.Up, Recovered: f.Recovered, Onset: horizon.Onset(f.Onset),
+		Before: f.Before, After: f.After, Measure: f.Measure, Score: f.Score, Divergence: f.Divergence,
+	}
+	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), &step, d.far[:0])
+	d.tellFar(x, f.Explanation)
+	return stands
+}
+
+// gauge finds how restless a typical series is, from an even sample of them.
+func (d *Detector) gauge() {
+	const every, most, fewest = 5 * time.Second, 128, 5
+	if d.clock.Now-d.gauged < every {
+		return
+	}
+	sample := make([]float64, 0, most)
+	for i := 0; i < len(d.series); i += len(d.series)/most + 1 {
+		if x := d.series[i]; x != nil && x.role == request {
+			if variance, known := x.Restlessness(); known {
+				sample = append(sample, variance)
+			}
+		}
+	}
+	if d.gauged, d.rules.Restless = d.clock.Now, 0; len(sample) >= fewest {
+		slices.Sort(sample)
+		d.rules.Restless = sample[len(sample)/2]
+	}
+	d.rules.Calm = len(sample) >= fewest && d.rules.Restless == 0
+}
