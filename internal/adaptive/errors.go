@@ -148,7 +148,8 @@ func (f *failures) trials(trials []evidence.Trial, c criteria, w *window.Window,
 		if side == fall {
 			hits = count - hits
 		}
-		trials = append(trials, evidence.Trial{At: second.Start(), Hits: hits, Count: count, Reach: c.Pause})
+		// A trial stands for a whole second, so a pause has covered the last one when it reaches its start.
+		trials = append(trials, evidence.Trial{At: second.Start(), Hits: hits, Count: count, Reach: c.Pause - time.Second})
 	}
 	run = max(failed/max(traces, 1), 1)
 	for i := 0; run > 1 && i < len(trials); i++ {

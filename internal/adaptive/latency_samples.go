@@ -76,6 +76,9 @@ const (
 	// and several times what the callee takes.
 	leastStall = 750 * time.Millisecond
 	stallRatio = 4
+	// A stall and the queue that it leaves are over within stallAftermath times the wait of a call that
+	// it held. Calls that are still being held then met another.
+	stallAftermath = 3
 	// fewestStalls is how many separate stalls make a change.
 	fewestStalls = 2
 	// traceLife is the time after which a trace that goes on and on, as a consumer's may,
@@ -135,7 +138,7 @@ func (b *trialBuffer) of(c criteria, samples []sample, side side, cut histogram.
 				until = 0
 			}
 			next, until = s.start, max(until, s.end())
-			trials[i].Reach = max(min(until-s.start, c.Pause), s.code.Duration())
+			trials[i].Reach = max(min(until-s.start, c.Pause, stallAftermath*s.code.Duration()), s.code.Duration())
 		}
 	}
 	return trials

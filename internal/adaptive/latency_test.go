@@ -170,6 +170,11 @@ func TestTwoStallsAreAChangeAndOneIsNot(t *testing.T) {
 	assert.Empty(t, overheads(call(0, 2*s), call(3*s/2, 2*s), call(3*s, 2*s)), "each began before the last came back")
 	assert.Empty(t, overheads(call(0, s/4), call(2*s, s/4), call(4*s, s/4)), "no stalls, and within a pause")
 	assert.Equal(t, "latency up", overheads(call(0, 2*s), call(3*s, s)))
+	var chain []request
+	for start := time.Duration(0); start < 4*s; start += s / 2 {
+		chain = append(chain, call(start, s))
+	}
+	assert.Equal(t, "latency up", overheads(chain...), "calls are still held long after the first came back")
 }
 
 func TestASlowCanaryIsFoundAndExplained(t *testing.T) {

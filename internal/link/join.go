@@ -50,40 +50,28 @@ type joins struct {
 // offer lists a span of a site as an end of the calls that it may be part of. It is top if its
 // parent is not in this process, and a leaf if it has no children here.
 func (s *Scratch) offer(x *span.Span, site *span.Site, top, leaf bool) {
-	waits := s.quota.takes(x)
-	if x.Role.Calls() {
-		if waits && !x.Idle {
-			s.add(x, site, span.Key(x.Trace, x.ID()), true).caller = true
-		}
-		// A proxy's call is the child of a call in another process.
-		if waits && top && x.Parent != 0 {
-			s.add(x, site, span.Key(x.Trace, x.Parent), false)
-		}
-		if x.Link == 0 {
-			return
-		}
-	}
 	// A callee looks for every call, since a rare caller may be among them.
-	if x.Link != 0 && x.Link != span.Key(x.Trace, x.Parent) {
-		s.add(x, site, x.Link, waits).role = span.Consumer
-	}
-	if x.Role.Calls() {
-		return
-	}
+	var parent uint64
 	if top && x.Parent != 0 {
-		s.add(x, site, span.Key(x.Trace, x.Parent), waits)
+		// A proxy's call is the child of a call in another process too.
+		parent = span.Key(x.Trace, x.Parent)
+		s.add(x, site, parent, s.quota.takes(x, parent))
 	}
-	if !waits {
+	if x.Link != 0 && x.Link != parent {
+		s.add(x, site, x.Link, s.quota.takes(x, x.Link)).role = span.Consumer
+	}
+	own := span.Key(x.Trace, x.ID())
+	if !s.quota.takes(x, own) || x.Idle {
 		return
 	}
-	// One trace in probeEvery finds out whether IDs are shared, as Zipkin's are. Another shows
+	// One span in probeEvery finds out whether IDs are shared, as Zipkin's are. Another shows
 	// whether a request with no call span is the parent of one elsewhere, as a sidecar's is.
 	const probeEvery = 4
-	switch shares := x.Role == span.Server && s.shares.has(site.ServiceHash); {
-	case shares, x.Role == span.Server && x.Trace%probeEvery == 0:
-		s.add(x, site, span.Key(x.Trace, x.ID()), true).shared = true
-	case leaf && (x.Role == span.Unspecified || x.Trace%probeEvery == 1):
-		s.add(x, site, span.Key(x.Trace, x.ID()), true).caller = true
+	switch {
+	case x.Role == span.Server && (own%probeEvery == 0 || s.shares.has(site.ServiceHash)):
+		s.add(x, site, own, true).shared = true
+	case x.Role.Calls(), leaf && (x.Role == span.Unspecified || own%probeEvery == 1):
+		s.add(x, site, own, true).caller = true
 	}
 }
 

@@ -40,7 +40,7 @@ func (s *Scratch) measureTree() {
 			}
 			s.offer(n.Span, n.Site, n.parent == none, false)
 		default:
-			if m := s.measure(n.Span); !n.Idle && s.quota.takes(n.Span) {
+			if m := s.measure(n.Span); !n.Idle && s.quota.takes(n.Span, n.Trace) {
 				m.Followed, m.Own = true, s.takeApart(n)
 			}
 			s.offer(n.Span, n.Site, n.request == none, !n.hasChildren)

@@ -11,13 +11,15 @@ const (
 	// linkedPerSecond is about how many spans of one site and sender are linked in a second. It
 	// is a little more than a summary keeps as samples, so an overhead's are full too.
 	linkedPerSecond = 16
-	// shortestGroup is the least time that a group is taken to cover, so that a sender of
-	// single spans has them all linked.
+	// A group is taken to cover at least shortestGroup. One with fewer than fullGroup spans was sent
+	// by a timer, so they may be a burst in a quiet time, and it is taken to cover timedGroup.
 	shortestGroup = time.Second / 8
+	timedGroup    = 2 * time.Second
+	fullGroup     = 128
 )
 
-// quota chooses the spans of a busy site that are linked. It goes by the trace's hash, so both
-// ends of a call choose the same traces, and it keeps nothing from one group to the next.
+// quota chooses the spans of a busy site that are linked. It goes by a hash, so both
+// ends of a call choose alike, and it keeps nothing from one group to the next.
 type quota struct {
 	// counts is by site. Sites that share a place only share a quota.
 	counts  [256]uint32
@@ -27,7 +29,11 @@ type quota struct {
 }
 
 func (q *quota) count(group *span.Placed, everything bool) {
-	q.allowed = uint64(max(group.Newest-group.Oldest, shortestGroup) * linkedPerSecond / time.Second)
+	least := shortestGroup
+	if len(group.Spans) < fullGroup {
+		least = timedGroup
+	}
+	q.allowed = uint64(max(group.Newest-group.Oldest, least) * linkedPerSecond / time.Second)
 	if q.all = true; everything || uint64(len(group.Spans)) <= q.allowed {
 		return
 	}
@@ -43,6 +49,7 @@ func (q *quota) count(group *span.Placed, everything bool) {
 	q.all = uint64(most) <= q.allowed
 }
 
-func (q *quota) takes(x *span.Span) bool {
-	return q.all || (x.Trace>>32)*uint64(q.counts[uint8(x.Site.Hash)]) <= q.allowed*math.MaxUint32
+// takes reports whether a span is chosen, by the hash of its trace or of its call.
+func (q *quota) takes(x *span.Span, hash uint64) bool {
+	return q.all || (hash>>32)*uint64(q.counts[uint8(x.Site.Hash)]) <= q.allowed*math.MaxUint32
 }

@@ -102,7 +102,7 @@ func (s *Scratch) choose() {
 			spare--
 		}
 		found.hash, found.used = x.Trace, true
-		if !found.linked && (nests || x.Outcome == span.Failed || s.quota.takes(x)) {
+		if !found.linked && (nests || x.Outcome == span.Failed || s.quota.takes(x, x.Trace)) {
 			found.linked, t.wanted = true, append(t.wanted, x.Trace)
 		}
 	}
@@ -121,7 +121,7 @@ func (s *Scratch) grow() {
 		x := &s.group.Spans[i]
 		// A call with no request here may yet be inside another, which only a tree shows.
 		switch found := t.find(x.Trace); {
-		case found.linked, !found.used && x.Role.Calls() && s.quota.takes(x):
+		case found.linked, !found.used && x.Role.Calls() && s.quota.takes(x, x.Trace):
 			t.add(x)
 			continue
 		case !found.used:
