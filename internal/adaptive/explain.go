@@ -62,9 +62,18 @@ func explain(shape Shape, in *input, onset time.Duration, classify func(window.S
 		if rose <= 0 || restRose > rose/restShare || restRose*without.count() > rose*with.count()/restHits {
 			continue
 		}
+		// A value that told hits from misses before the change too is a kind of request, and no cause.
+		was := before[value]
+		rest := outcomes{allBefore[0] - was[0], allBefore[1] - was[1]}
+		if was.count() >= fewestJudged && was.share()-rest.share() > (with.share()-without.share())/2 {
+			continue
+		}
 		// A value that came with the change, as in a full rollout, is also set
 		// against the spans from before it.
 		if variants.Born[value] > onset-blockLength {
+			if variants.Discovered[value] {
+				continue
+			}
 			without = outcomes{without[0] + allBefore[0] - before[value][0], without[1] + allBefore[1] - before[value][1]}
 		}
 		if score := bic.LogBayesFactor(with[:], without[:]); score > bar {

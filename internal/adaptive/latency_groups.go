@@ -72,12 +72,12 @@ func (s *Series) Forget(value Value) {
 }
 
 // usual returns how a value usually differs from the series. One that appeared
-// after the baseline was learned is expected not to differ.
+// after the baseline was learned is expected not to differ, if the user named its attribute.
 func (g *groups) usual(variants *Variants, value Value) (nats float64, known bool) {
 	if int(value) < len(g.offsets) && g.offsets[value].count >= knownOffset {
 		return g.offsets[value].nats(), true
 	}
-	return 0, variants.Born[value] > time.Duration(g.since)*time.Second
+	return 0, !variants.Discovered[value] && variants.Born[value] > time.Duration(g.since)*time.Second
 }
 
 // slowest returns the value whose samples stand out most from their usual, or 0.

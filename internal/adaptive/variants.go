@@ -17,6 +17,9 @@ type Variants struct {
 	Of [][]Value
 	// Born holds when each value was first seen.
 	Born []time.Duration
+	// Discovered says of each value that the user did not name its attribute, which may
+	// then merely follow from a fault.
+	Discovered [MaxValues]bool
 }
 
 // varied reports whether spans can differ in their values.

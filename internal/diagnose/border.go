@@ -98,11 +98,10 @@ func (q *inquiry) callerAtFault(caller *service, callee party, added float64) bo
 // spendInTransit puts time at the edge between two services, where each call takes transit.
 func (q *inquiry) spendInTransit(caller *service, callee change.Service, transit, spent amount) {
 	here := place{site: site{owner: traced(callee), manner: inTransit, caller: caller.id.Name, callee: callee.Name}, before: spent.before, added: spent.added, from: transit.before, to: transit.before + transit.added}
-	if spent.added > 0 {
-		if q.verdict.cross(caller.id, traced(callee)); q.callerAtFault(caller, traced(callee), transit.added) {
-			here.owner = traced(caller.id)
-		}
+	if spent.added > 0 && q.callerAtFault(caller, traced(callee), transit.added) {
+		here.owner = traced(caller.id)
 	}
+	q.verdict.cross(caller.id, traced(callee), spent.added)
 	q.verdict.add(here)
 }
 
@@ -115,7 +114,7 @@ func (q *inquiry) blameOverheadAlarm() {
 	}
 	for _, b := range q.bordersOf(caller) {
 		if b.other == callee {
-			transit, rate := b.transit(), float64(b.after.Count)/max((q.now-q.onset).Seconds(), 1)
+			transit, rate := b.transit(), float64(b.after.Count)/max((q.until-q.onset).Seconds(), 1)
 			transit.added = max(transit.added, expected(f))
 			q.spendInTransit(caller, f.Service, transit, amount{transit.before * rate, transit.added * rate})
 		}

@@ -62,9 +62,6 @@ func (q *inquiry) origin(nodes []*node, direction change.Direction) (origin *nod
 			(nodes[0].calls() && slow*sign*theirs.added*own.before < sign*own.added*theirs.before) {
 			return origin
 		}
-		if next.site.Service != nodes[0].site.Service {
-			q.verdict.cross(next.site.Service, traced(nodes[0].site.Service))
-		}
 		origin, nodes = next, []*node{next}
 	}
 	return origin
@@ -124,10 +121,10 @@ func (q *inquiry) blameWait() {
 	f := q.finding
 	subject := f.Subject
 	subject.Kind, subject.Caller = change.Request, change.Service{}
-	q.verdict.cross(f.Caller, traced(f.Service))
 	for _, n := range q.nodesOf(subject) {
 		c := q.compare(n)
 		added := (f.After - f.Before) * max(c.after.rate(), slightShare)
+		q.verdict.cross(f.Caller, traced(f.Service), added)
 		var producers []*node
 		for _, w := range q.waysInto(n) {
 			if w.part().relation == span.Message {

@@ -88,8 +88,8 @@ func (d *Diagnoser) Diagnose(found []finding.Finding, clock finding.Clock) Outco
 		}
 	}
 	for _, i := range d.incidents {
-		if len(i.reviews) > 0 && i.reviews[0] <= clock.Now && i.turns > 0 {
-			i.reviews = i.reviews[1:]
+		if i.reviewAt != 0 && i.reviewAt <= clock.Now && i.turns > 0 {
+			i.reviewAt = 0
 			i.review(&d.ledger, clock.Now)
 			d.survey(i, clock.Now)
 			d.announce(i, clock)
@@ -100,6 +100,7 @@ func (d *Diagnoser) Diagnose(found []finding.Finding, clock finding.Clock) Outco
 
 // place adds a finding to the incident that it fits best, or to a new one.
 func (d *Diagnoser) place(f *finding.Finding, now time.Duration) *incident {
+	f.Since = d.open.beneath(f)
 	v, around := d.ledger.judge(f, now), d.ledger.graph.around(f.Service)
 	var home *incident
 	best, reviewed := unrelated, 0

@@ -12,7 +12,7 @@ func (q *inquiry) fail(n *node, t trail, failures float64) {
 	if failures <= 0 {
 		return
 	}
-	t, deeper := q.enter(n, t)
+	t, deeper := q.enter(n, t, failures)
 	c := q.compare(n)
 	var below []float64
 	var total float64
@@ -80,7 +80,7 @@ func (q *inquiry) failHere(n *node, c *comparison, t trail, failures float64) {
 	if n.calls() {
 		if callee, known := q.callee(n, t); known {
 			here.owner, here.caller, here.callee = callee, n.site.Service.Name, callee.Name
-			if q.verdict.cross(n.site.Service, callee); q.fellSilent(n, c) {
+			if q.verdict.cross(n.site.Service, callee, failures); q.fellSilent(n, c) {
 				here.manner = unanswered
 			}
 		}

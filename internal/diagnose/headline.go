@@ -68,7 +68,7 @@ func (d *Diagnoser) announce(i *incident, clock finding.Clock) {
 // conclude adds the end of an incident to the news, given the last of its changes and its recovery.
 func (d *Diagnoser) conclude(last *Open, recovery *finding.Finding) {
 	if i := d.find(last.IncidentID); i != nil {
-		if i.over, i.reviews = recovery.Onset, nil; len(i.alarms) > 0 {
+		if i.over, i.reviewAt = recovery.Onset, 0; len(i.alarms) > 0 {
 			troubles := d.ledger.troubles
 			d.ledger.troubles = append(troubles[max(len(troubles)-maxTroubles+1, 0):], stretch{seconds(i.first.Onset), seconds(i.over)})
 		}

@@ -23,8 +23,10 @@ const (
 	atOnce   = 20 * time.Second
 	// sameMoment is about the error of two onsets.
 	sameMoment = 3 * time.Second
-	// A verdict is reached again when it is needed, but not within freshFor.
-	freshFor = 2 * time.Second
+	// A verdict is reached again when it is needed, but not within freshFor, and at the latest after
+	// reviewAfter. By then every sender has sent the spans from before the alarm.
+	freshFor    = 2 * time.Second
+	reviewAfter = 10 * time.Second
 
 	// An incident remembers maxMembers services, and its maxAlarms largest alarms.
 	maxMembers = 1024
@@ -51,8 +53,8 @@ type incident struct {
 	told                      party
 	toldAlarm, toldEverywhere bool
 	turns                     int
-	// reviews has the times at which its suspect is checked even without a new change.
-	reviews []time.Duration
+	// reviewAt is when its suspect is next checked even without a new change, or 0.
+	reviewAt time.Duration
 	// reserved counts the changes let through a storm for being the suspect's.
 	reserved map[change.Service]int
 }
@@ -62,7 +64,7 @@ type alarm struct {
 	finding.Finding
 	verdict verdict
 	judged  time.Duration
-	// over says that it has recovered, so its verdict stays.
+	// over says that it has recovered.
 	over bool
 }
 
@@ -162,8 +164,8 @@ func (i *incident) add(f *finding.Finding, v verdict, now time.Duration) {
 	}
 	if len(i.alarms) == 0 {
 		i.first, i.suspect = new(*f), party{}
-		i.reviews = []time.Duration{now + 10*time.Second, now + 30*time.Second}
 	}
+	i.reviewAt = cmp.Or(i.reviewAt, now+reviewAfter)
 	i.alarms = append(i.alarms, &alarm{Finding: *f, verdict: v, judged: now})
 	if len(i.alarms) > maxAlarms {
 		slices.SortStableFunc(i.alarms, func(a, b *alarm) int {
@@ -178,7 +180,7 @@ func (i *incident) add(f *finding.Finding, v verdict, now time.Duration) {
 func (i *incident) review(l *ledger, now time.Duration) {
 	stale := false
 	for _, a := range i.alarms {
-		if !a.over && now-a.judged >= freshFor {
+		if now-a.judged >= freshFor && a.judged < a.Found+reviewAfter {
 			a.verdict, a.judged, stale = l.judge(&a.Finding, now), now, true
 		}
 	}

@@ -23,8 +23,9 @@ const (
 // inquiry looks for the cause of one finding, by comparing the nodes around it before and after its onset.
 type inquiry struct {
 	*ledger
-	finding         *finding.Finding
-	low, onset, now time.Duration
+	finding *finding.Finding
+	frame
+	now time.Duration
 
 	comparisons map[*node]*comparison
 	borders     map[*service][]border
@@ -33,7 +34,7 @@ type inquiry struct {
 }
 
 func (l *ledger) inquire(f *finding.Finding, now time.Duration) *inquiry {
-	q := &inquiry{ledger: l, finding: f, onset: f.Onset, low: f.Onset, now: now, comparisons: map[*node]*comparison{}, borders: map[*service][]border{}}
+	q := &inquiry{ledger: l, finding: f, frame: frame{f.Since, f.Onset, f.Onset, max(f.Found, f.Due)}, now: now, comparisons: map[*node]*comparison{}, borders: map[*service][]border{}}
 	if !f.TimeLow.IsZero() {
 		q.low -= min(f.Time.Sub(f.TimeLow), longestDoubt)
 	}
@@ -43,7 +44,7 @@ func (l *ledger) inquire(f *finding.Finding, now time.Duration) *inquiry {
 func (q *inquiry) compare(n *node) *comparison {
 	c := q.comparisons[n]
 	if c == nil {
-		c = n.compare(q.low, q.onset, q.troubles)
+		c = n.compare(q.frame, q.troubles)
 		q.comparisons[n] = c
 	}
 	return c
@@ -96,10 +97,12 @@ func expected(f *finding.Finding) float64 {
 }
 
 func (q *inquiry) blameLatency(n *node) {
-	c := n.withoutPause(q.compare(n), expected(q.finding))
+	// An alarm has outlasted a pause, so any clear slowdown in the rest is what it is about.
+	c := q.compare(n)
+	c = n.withoutPause(c, min(expected(q.finding), c.before.mean()/2))
 	added := c.added()
-	if q.finding.Operation != "" {
-		added = max(added, expected(q.finding))
+	if added <= 0 && q.finding.Operation != "" {
+		added = expected(q.finding)
 	}
 	// What slows under a flood of calls that its caller began is the caller's doing.
 	if rate := c.after.rate(); added > 0 && !q.blameFlood(n, added*rate) {
@@ -118,9 +121,9 @@ type trail struct {
 }
 
 // enter returns the trail below a node, and reports false if the walk has to end there.
-func (q *inquiry) enter(n *node, t trail) (trail, bool) {
+func (q *inquiry) enter(n *node, t trail, added float64) (trail, bool) {
 	if t.from.Name != "" && t.from != n.site.Service {
-		q.verdict.cross(t.from, traced(n.site.Service))
+		q.verdict.cross(t.from, traced(n.site.Service), added)
 	}
 	if n.calls() && n.site.Peer != "" {
 		t.peer = n.site

@@ -73,6 +73,17 @@ func (o *openChanges) begin(f *finding.Finding, i *incident) {
 	*o = append((*o)[max(len(*o)-MaxOpen+1, 0):], open)
 }
 
+// beneath returns the onset of the latest open change in the same signal and subject as a finding, or 0.
+func (o openChanges) beneath(f *finding.Finding) (onset time.Duration) {
+	key := signalKey(&f.Change)
+	for k := range o {
+		if o[k].Key == key && o[k].Peer == f.Peer && o[k].Onset < f.Onset {
+			onset = o[k].Onset
+		}
+	}
+	return onset
+}
+
 // revise gives the open changes of an incident its latest answer.
 func (o openChanges) revise(h *change.Headline) {
 	for k := range o {

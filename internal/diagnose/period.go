@@ -14,9 +14,10 @@ const (
 	// quicker rows. One with fewer than rowSpans spans has to be unusualSpan times slower.
 	unusualMean, unusualSpan = 1.5, 6
 	rowSpans                 = 8
+	quicker                  = 0.3 // the quantile of the quicker rows: a fault or a pause can take half of them
 	// So is one in which this share more failed, since failures are often quick, and skip calls.
 	unusualFailing = 0.25
-	// pauseLength is the longest stretch that can be left out as a pause.
+	// pauseLength is the longest stretch that can be left out as a pause, unless it is all one row.
 	pauseLength = 6 * time.Second
 	// The rest has to hold one part in remainder of the time that is being accounted for.
 	remainder = 3
@@ -90,19 +91,25 @@ type stretch struct {
 	first, last uint32
 }
 
-// compare sets the rows since onset against the usual ones before low. Those in which there was trouble are
+// frame is the times that a finding is about.
+type frame struct {
+	// The level before it lasted from since, if that is known, to low. That after it is seen from onset to until.
+	since, low, onset, until time.Duration
+}
+
+// compare sets the rows after an onset against the usual ones before it. Those in which there was trouble are
 // left out if enough others remain.
-func (n *node) compare(low, onset time.Duration, troubles []stretch) *comparison {
+func (n *node) compare(f frame, troubles []stretch) *comparison {
 	all := n.newestFirst()
-	after := n.leading(all, afterReach, func(row int) bool { return n.first[row] >= seconds(onset) })
-	earlier := func(row int) bool { return n.last[row] < seconds(low) }
+	after := n.leading(all, afterReach, func(row int) bool { return n.first[row] >= seconds(f.onset) && n.first[row] <= seconds(f.until) })
+	earlier := func(row int) bool { return n.last[row] < seconds(f.low) }
 	before := n.leading(all, beforeReach, func(row int) bool {
-		return earlier(row) && !slices.ContainsFunc(troubles, func(s stretch) bool { return n.first[row] <= s.last && n.last[row] >= s.first })
+		return earlier(row) && n.first[row] >= seconds(f.since) && !slices.ContainsFunc(troubles, func(s stretch) bool { return n.first[row] <= s.last && n.last[row] >= s.first })
 	})
 	if n.sum(before).Count < enoughSpans/2 {
 		before = n.leading(all, beforeReach, earlier)
 	}
-	if len(before) == 0 && len(after) < len(all) {
+	if len(before) == 0 && len(all) > 0 && n.first[all[len(all)-1]] < seconds(f.onset) {
 		before = all[len(all)-1:] // It began before the node's history, or within its first row.
 	}
 	c := &comparison{before: n.sum(n.usual(before)), after: n.sum(after), afterRows: after}
@@ -133,9 +140,9 @@ func (n *node) usual(rows []int) []int {
 	if len(rows) == 0 {
 		return nil
 	}
-	sound := n.quantile(rows, 0.3, (*tally).failing)
+	sound := n.quantile(rows, quicker, (*tally).failing)
 	rows = slices.DeleteFunc(slices.Clone(rows), func(row int) bool { return n.cells[row].failing() > sound+unusualFailing })
-	quick, median := n.quantile(rows, 0.3, (*tally).mean), n.quantile(rows, 0.5, (*tally).mean)
+	quick, median := n.quantile(rows, quicker, (*tally).mean), n.quantile(rows, 0.5, (*tally).mean)
 	return slices.DeleteFunc(rows, func(row int) bool {
 		cell := &n.cells[row]
 		return cell.mean() > unusualSpan*median || (cell.Count >= rowSpans && cell.mean() > unusualMean*quick)
@@ -161,11 +168,11 @@ func (n *node) quantile(rows []int, q float32, value func(*tally) float64) float
 // is being accounted for, in milliseconds a span. A pause that coincides with a fault can add more time
 // than the fault does, somewhere else.
 func (n *node) withoutPause(c *comparison, expected float64) *comparison {
-	usual, from, to, worst := float32(c.before.mean()), 0, 0, float32(0)
+	usual, from, to, worst := float32(slow*n.quantile(c.afterRows, quicker, (*tally).mean)), 0, 0, float32(0)
 	for i, newest := range c.afterRows {
 		var excess float32
 		for k, row := range c.afterRows[i:] {
-			if n.last[newest]-n.first[row] >= seconds(pauseLength) {
+			if k > 0 && n.last[newest]-n.first[row] >= seconds(pauseLength) {
 				break
 			}
 			if excess += n.cells[row].Time - usual*n.cells[row].Count; excess > worst {

@@ -127,29 +127,22 @@ func (q *inquiry) account(n *node, whole *verdict) *change.Account {
 		last := &account.Places[len(account.Places)-1]
 		last.Before, last.After = last.Before+p.before/rate*quicker, last.After+(p.before+p.added)/rate
 	}
-	for _, c := range whole.crossed {
-		account.Edges = append(account.Edges, change.Edge{From: c.from.Name, To: c.to.Name, ToKind: c.to.kind, Affected: true})
-	}
-	for _, c := range q.verdict.crossed {
-		if !slices.Contains(whole.crossed, c) {
-			account.Edges = append(account.Edges, change.Edge{From: c.from.Name, To: c.to.Name, ToKind: c.to.kind, Affected: q.verdict.leadsTo(c.to, whole)})
-		}
-	}
+	account.Edges = q.verdict.edges(nil, whole.suspect() == q.verdict.suspect())
+	q.verdict, q.visits = verdict{}, 0
+	q.fail(n, trail{}, c.addedFailures()*rate)
+	account.Edges = whole.edges(q.verdict.edges(account.Edges, whole.suspect() == q.verdict.suspect()), true)
 	return account
 }
 
-// leadsTo reports whether the edges of v lead from a party to one that the edges of another verdict touch.
-func (v *verdict) leadsTo(from party, other *verdict) bool {
-	reached, suspect := []party{from}, other.suspect()
-	for i := 0; i < len(reached); i++ {
-		if reached[i] == suspect || slices.ContainsFunc(other.crossed, func(c crossing) bool { return traced(c.from) == reached[i] }) {
-			return true
+// edges adds those that a verdict crossed to edges. If it counts, those that much of it came through are affected.
+func (v *verdict) edges(edges []change.Edge, counts bool) []change.Edge {
+	const much = 0.1
+	for _, c := range v.crossed {
+		i := slices.IndexFunc(edges, func(e change.Edge) bool { return e.From == c.from.Name && e.To == c.to.Name })
+		if i < 0 {
+			i, edges = len(edges), append(edges, change.Edge{From: c.from.Name, To: c.to.Name, ToKind: c.to.kind})
 		}
-		for _, c := range v.crossed {
-			if traced(c.from) == reached[i] && !slices.Contains(reached, c.to) {
-				reached = append(reached, c.to)
-			}
-		}
+		edges[i].Affected = edges[i].Affected || (counts && c.added > much*v.total())
 	}
-	return false
+	return edges
 }

@@ -30,7 +30,7 @@ type item struct {
 // spend accounts for time that was spent in a node, in milliseconds a second. It divides that among the
 // node's parts, as their own times show, until each millisecond is at one place.
 func (q *inquiry) spend(n *node, t trail, spent amount) {
-	t, deeper := q.enter(n, t)
+	t, deeper := q.enter(n, t, spent.added)
 	c := q.compare(n)
 	if c.after.Count > 0 {
 		c = n.withoutPause(c, spent.added/c.after.rate())
@@ -97,9 +97,10 @@ func (q *inquiry) spendHere(n *node, c *comparison, t trail, spent amount) {
 		if !q.callerAtFault(n.service, callee, c.added()) {
 			here.owner = callee
 		}
-		if spent.added > 0 {
-			q.verdict.cross(n.site.Service, callee)
+		if c.addedFailures() > unusualFailing && q.fellSilent(n, c) {
+			here.manner, here.from, here.to, here.reason = unanswered, c.before.failing(), c.after.failing(), n.reason
 		}
+		q.verdict.cross(n.site.Service, callee, spent.added)
 	}
 	q.verdict.add(here)
 }

@@ -61,8 +61,9 @@ type verdict struct {
 }
 
 type crossing struct {
-	from change.Service
-	to   party
+	from  change.Service
+	to    party
+	added float64
 }
 
 func (v *verdict) add(p place) {
@@ -78,9 +79,11 @@ func (v *verdict) add(p place) {
 	old.before, old.added = old.before+p.before, old.added+p.added
 }
 
-func (v *verdict) cross(from change.Service, to party) {
-	if c := (crossing{from, to}); len(v.crossed) < neighbourhood && !slices.Contains(v.crossed, c) {
-		v.crossed = append(v.crossed, c)
+func (v *verdict) cross(from change.Service, to party, added float64) {
+	if i := slices.IndexFunc(v.crossed, func(c crossing) bool { return c.from == from && c.to == to }); i >= 0 {
+		v.crossed[i].added += added
+	} else if len(v.crossed) < neighbourhood {
+		v.crossed = append(v.crossed, crossing{from, to, added})
 	}
 }
 
@@ -91,7 +94,7 @@ func (v *verdict) absorb(other *verdict, weight float64) {
 		v.add(p)
 	}
 	for _, c := range other.crossed {
-		v.cross(c.from, c.to)
+		v.cross(c.from, c.to, c.added*weight)
 	}
 }
 

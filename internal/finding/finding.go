@@ -19,6 +19,8 @@ type Finding struct {
 	Found, Due time.Duration
 	// Cut is the duration beyond which a span shows a change in latency, or 0 if any does.
 	Cut histogram.Code
+	// Since is the onset of the open change that this one comes on top of, or 0. The diagnose stage sets it.
+	Since time.Duration
 	// Calls has, for an overhead, the hashes of the caller's sites that show it. The diagnose stage sets it.
 	Calls []uint64
 	// MayRecover says that the detector would report the end of this change.

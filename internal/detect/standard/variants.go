@@ -132,6 +132,7 @@ func (v *variants) number(s *service, trait span.Trait, now time.Duration) adapt
 		if rank < v.chosen {
 			s.welcome(now)
 		}
+		v.Discovered[number] = rank >= v.chosen
 	}
 	v.values[number].heard = now
 	return number
