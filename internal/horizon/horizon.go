@@ -56,19 +56,19 @@ type Finding struct {
 
 // Series watches one series. Its zero value is ready for use.
 type Series struct {
-	seen int
+	seen int32
+	day  day
 	past *past // nil until the series has shown that it is no one-off
 }
 
 // fewestSummaries is how often a series has to be heard from before it is given memory.
 const fewestSummaries = 8
 
-// past is all that a Series knows.
+// past is the bulk of what a Series knows.
 type past struct {
 	block   block
 	filling window
 	ladder  ladder
-	day     day
 	tail    tail
 	latency track
 	errors  track
@@ -86,13 +86,14 @@ func (s *Series) Add(settings *Settings, sum *summary.Summary, findings []Findin
 		s.past = p
 	}
 	if p.block.endsBefore(sum.At) {
-		findings = p.closeBlock(settings, findings)
+		findings = s.closeBlock(settings, findings)
 	}
 	p.block.add(sum)
 	return findings
 }
 
-func (p *past) closeBlock(settings *Settings, findings []Finding) []Finding {
+func (s *Series) closeBlock(settings *Settings, findings []Finding) []Finding {
+	p := s.past
 	block := p.block.take()
 	hits := p.tail.hits(&block)
 	if settings.WatchLatency {
@@ -105,21 +106,22 @@ func (p *past) closeBlock(settings *Settings, findings []Finding) []Finding {
 		findings = append(findings, finding)
 	}
 	if p.filling.full() {
-		findings = p.closeWindow(settings, findings)
+		findings = s.closeWindow(settings, findings)
 	}
 	p.tail.follow(p)
 	return findings
 }
 
-func (p *past) closeWindow(settings *Settings, findings []Finding) []Finding {
+func (s *Series) closeWindow(settings *Settings, findings []Finding) []Finding {
+	p := s.past
 	p.filling.Parts = 1
-	p.latency.learn(latency{p}, &p.ladder, &p.filling)
+	p.latency.learn(latency{s}, &p.ladder, &p.filling)
 	p.errors.learn(failures{}, &p.ladder, &p.filling)
-	p.day.add(&p.filling, &p.latency)
+	s.day.add(&p.filling, &p.latency)
 	p.ladder.push(&p.filling)
 	p.filling = window{}
 	if settings.WatchLatency {
-		findings = p.latency.test(settings, latency{p}, &p.ladder, findings)
+		findings = p.latency.test(settings, latency{s}, &p.ladder, findings)
 	}
 	if settings.WatchErrors {
 		findings = p.errors.test(settings, failures{}, &p.ladder, findings)

@@ -14,7 +14,7 @@ import (
 )
 
 func TestASeriesIsSmallAndAOneOffIsSmaller(t *testing.T) {
-	const sizeClass = 2304 // The next that Go allocates is 2,688 bytes.
+	const sizeClass = 2048 - 8 // Go adds a header, and the next size that it allocates is 2,304 bytes.
 	assert.LessOrEqual(t, int(unsafe.Sizeof(past{})), sizeClass)
 	var s Series
 	s.Add(&medium, &summary.Summary{Count: 1}, nil)

@@ -9,7 +9,7 @@ import (
 
 const (
 	// rungs is how many closed windows a series keeps, and reach how far back they go.
-	rungs = 11
+	rungs = 9
 	reach = 26 * time.Hour
 	// latest is how many of the newest are never merged. A drift has to show in each of them.
 	latest = 3

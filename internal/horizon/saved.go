@@ -32,7 +32,7 @@ func (s *Series) Save() *Saved {
 	if p == nil || p.ladder.size == 0 {
 		return nil
 	}
-	saved := &Saved{Day: p.day, Latency: p.latency.clone(), Errors: p.errors.clone(), Tail: tail{Since: p.tail.Since, Open: slices.Clone(p.tail.Open)}}
+	saved := &Saved{Day: s.day, Latency: p.latency.clone(), Errors: p.errors.clone(), Tail: tail{Since: p.tail.Since, Open: slices.Clone(p.tail.Open)}}
 	for _, r := range p.ladder.rungs[:p.ladder.size] {
 		saved.Windows = append(saved.Windows, savedRung{r.totals, r.first, r.bins[:]})
 	}
@@ -54,12 +54,12 @@ func (s *Series) Restore(saved *Saved) error {
 	if !saved.valid() {
 		return errImpossible
 	}
-	p := &past{day: saved.Day, latency: saved.Latency.clone(), errors: saved.Errors.clone(), tail: tail{Since: saved.Tail.Since, Open: slices.Clone(saved.Tail.Open)}}
+	p := &past{latency: saved.Latency.clone(), errors: saved.Errors.clone(), tail: tail{Since: saved.Tail.Since, Open: slices.Clone(saved.Tail.Open)}}
 	for i, r := range saved.Windows {
 		p.ladder.rungs[i] = rung{r.totals, r.First, [rungBins]uint8(r.Bins)}
 	}
 	p.ladder.size = len(saved.Windows)
-	s.past = p
+	s.day, s.past = saved.Day, p
 	return nil
 }
 

@@ -27,7 +27,7 @@ type signal interface {
 }
 
 // latency is the signal of durations.
-type latency struct{ *past }
+type latency struct{ *Series }
 
 func (latency) spans(t *totals) float64 { return float64(t.Timed) }
 func (latency) value(t *totals) float64 { return math.Exp(t.level()) }
@@ -64,7 +64,7 @@ func (l latency) elasticity(from *totals) float64 {
 func (l latency) trough(now *totals) (trough totals, found bool) {
 	const clearly = 0.2 // nats
 	least := now.load() - clearly
-	for _, r := range l.ladder.rungs[:l.ladder.since(now.Start)] {
+	for _, r := range l.past.ladder.rungs[:l.past.ladder.since(now.Start)] {
 		if load := r.load(); load < least && r.Timed > 0 {
 			trough, least, found = r.totals, load, true
 		}

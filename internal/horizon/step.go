@@ -42,7 +42,7 @@ func (s *Series) Stepped(settings *Settings, step *Step, findings []Finding) (_ 
 	if !step.Recovered && p.tail.covers(step) {
 		return findings, false
 	}
-	findings, stands = p.latency.stepped(settings, latency{p}, p, step, findings)
+	findings, stands = p.latency.stepped(settings, latency{s}, p, step, findings)
 	p.tail.restart(p.now())
 	return findings, stands
 }

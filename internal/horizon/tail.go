@@ -54,7 +54,7 @@ type tail struct {
 	aimed  time.Duration // the end of the windows that the probes were aimed by
 	known  float32       // how many spans those had
 	cut    uint8         // the first probe's, or 0 before they are aimed
-	median uint8 // the bin of the usual one
+	median uint8         // the bin of the usual one
 	streak uint8         // how many blocks in a row were heavy
 	probes [probes]probe
 }

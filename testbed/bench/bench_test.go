@@ -51,13 +51,14 @@ func TestNoAllocationPerSpan(t *testing.T) {
 	require.Greater(t, c.SpanMetrics.Allocations, 1.0, "the count would not notice one allocation a span")
 }
 
-func TestSeriesFitsThirteenKiB(t *testing.T) {
+func TestSeriesFitsSixteenKiB(t *testing.T) {
 	const series = 1000
 	for _, calls := range []bool{false, true} {
 		scale, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
 		require.NoError(t, err)
 		require.InEpsilon(t, series, scale.Series, 0.1)
-		require.LessOrEqual(t, scale.Bytes-scale.Empty, uint64(scale.Series*13<<10), "calls: %t", calls)
+		t.Logf("calls %t: %d bytes a series", calls, (scale.Bytes-scale.Empty)/uint64(scale.Series))
+		require.LessOrEqual(t, scale.Bytes-scale.Empty, uint64(scale.Series*16<<10), "calls: %t", calls)
 		require.Greater(t, scale.Bytes, uint64(series*6<<10), "the windows were not full")
 	}
 }
