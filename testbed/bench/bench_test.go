@@ -51,14 +51,18 @@ func TestNoAllocationPerSpan(t *testing.T) {
 	require.Greater(t, c.SpanMetrics.Allocations, 1.0, "the count would not notice one allocation a span")
 }
 
+// The table that joins calls follows the traffic and not the series, so both fleets have the same.
 func TestSeriesFitsSixteenKiB(t *testing.T) {
 	const series = 1000
 	for _, calls := range []bool{false, true} {
-		scale, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
+		half, err := MeasureScale(t.Context(), Fleet{Series: series / 2, Extra: 2, Calls: calls}, FullHistory)
 		require.NoError(t, err)
-		require.InEpsilon(t, series, scale.Series, 0.1)
-		t.Logf("calls %t: %d bytes a series", calls, (scale.Bytes-scale.Empty)/uint64(scale.Series))
-		require.LessOrEqual(t, scale.Bytes-scale.Empty, uint64(scale.Series*16<<10), "calls: %t", calls)
-		require.Greater(t, scale.Bytes, uint64(series*6<<10), "the windows were not full")
+		whole, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
+		require.NoError(t, err)
+		require.InEpsilon(t, series, whole.Series, 0.1)
+		each := int((whole.Bytes-whole.Empty)-(half.Bytes-half.Empty)) / (whole.Series - half.Series)
+		t.Logf("calls %t: %d bytes a series", calls, each)
+		require.LessOrEqual(t, each, 16<<10, "calls: %t", calls)
+		require.Greater(t, each, 8<<10, "the windows were not full")
 	}
 }
