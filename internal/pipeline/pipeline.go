@@ -23,6 +23,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summarize"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
 )
 
 // Settings configures a Pipeline. The caller validates it.
@@ -49,6 +50,8 @@ type Pipeline struct {
 	placer place.Placer
 	linker *link.Linker
 	marks  mark.Chooser
+	// central takes the place of those stages in a central collector, and is otherwise nil.
+	central *tier.Central
 
 	// mu guards the rest.
 	mu        sync.Mutex
@@ -93,15 +96,20 @@ func (p *Pipeline) Consume(traces ptrace.Traces) (news change.News, marks []mark
 	p.reader.Read(traces, &s.batch)
 	s.groups = p.placer.Divide(&s.batch, s.groups[:0])
 	for i := range s.groups {
-		s.placed = p.placer.Place(&s.groups[i], &s.batch.Skipped)
-		measurements := p.linker.Link(&s.placed, &s.scratch)
-		p.tap(measurements)
-		summaries := s.summarizer.Summarize(&s.placed, measurements)
+		summaries := p.summarize(s, &s.groups[i])
 		p.judge(summaries, s.placed.Now, &news)
 		marks = p.marks.Choose(&s.placed, marks)
 	}
 	p.release(s)
 	return news, marks
+}
+
+// summarize passes one group of a batch through the stages that see spans.
+func (p *Pipeline) summarize(s *space, group *place.Group) *summary.Set {
+	s.placed = p.placer.Place(group, &s.batch.Skipped)
+	measurements := p.linker.Link(&s.placed, &s.scratch)
+	p.tap(measurements)
+	return s.summarizer.Summarize(&s.placed, measurements)
 }
 
 // judge passes summaries through the stages that take turns.

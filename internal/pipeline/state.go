@@ -14,6 +14,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/routine"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
 	"github.com/otel-cpd/otel-cpd/internal/timeline"
 )
 
@@ -35,6 +36,8 @@ type stateHeader struct {
 	Timeline timeline.Saved            `json:"timeline"`
 	Open     []diagnose.Open           `json:"open"`
 	Routine  routine.Saved[heldChange] `json:"routine,omitzero"`
+	// Senders is what a central collector knows of the first tier.
+	Senders *tier.Saved `json:"senders,omitempty"`
 }
 
 // stateRecord is what one of the stages knows of one service.
@@ -54,6 +57,9 @@ func (p *Pipeline) Save() ([]byte, error) {
 	})
 	if header.Timeline.Now == 0 {
 		return nil, nil
+	}
+	if p.central != nil {
+		header.Senders = p.central.Save()
 	}
 	var state bytes.Buffer
 	zipped, _ := gzip.NewWriterLevel(&state, gzip.BestSpeed) // The level is valid.
@@ -102,6 +108,11 @@ func (p *Pipeline) Restore(state []byte) error {
 		return fmt.Errorf("the state was saved with other settings: %s", span.Shorten(header.Scope))
 	case !p.placer.Timeline.Restore(header.Timeline):
 		return damaged(errors.New("its clock is impossible"))
+	}
+	if p.central != nil && header.Senders != nil {
+		if err := p.central.Restore(header.Senders); err != nil {
+			return damaged(err)
+		}
 	}
 	p.advance(header.Timeline.Now)
 	p.diagnoser.Reopen(header.Open)

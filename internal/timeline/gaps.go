@@ -32,12 +32,19 @@ func (t *Timeline) Gaps() Gaps {
 	return nil
 }
 
+// Unobserved tells the timeline of a gap that its caller knows of.
+func (t *Timeline) Unobserved(from, to time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.addGap(from, to)
+}
+
 // addGap widens the stretch by the batches that were under way at its ends.
 func (t *Timeline) addGap(from, to time.Duration) {
 	const batching, mostGaps = 7 * time.Second, 8
 	gap, old := Gap{from - batching, to + batching}, t.Gaps()
 	if n := len(old); n > 0 && old[n-1].To >= gap.From {
-		gap.From, old = old[n-1].From, old[:n-1]
+		gap, old = Gap{min(gap.From, old[n-1].From), max(gap.To, old[n-1].To)}, old[:n-1]
 	}
 	gaps := append(append(Gaps(nil), old[max(len(old)-mostGaps+1, 0):]...), gap)
 	t.gaps.Store(&gaps)

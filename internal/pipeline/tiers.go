@@ -1,0 +1,45 @@
+package pipeline
+
+import (
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/summary"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
+)
+
+// In two tiers, each collector of the first calls Summarize, and the central one calls Merge. Neither calls Consume.
+
+// Agreement returns the settings that both tiers must have in common.
+func (p *Pipeline) Agreement(tenant bool) tier.Agreement {
+	return tier.Agreement{Scope: p.settings.Scope, Step: p.detector.Step(), ExplainBy: p.settings.Read.ExplainBy, Tenant: tenant}
+}
+
+// Summarize passes a batch through the stages that see spans, and on to a sender. It reports whether that has
+// messages to send.
+func (p *Pipeline) Summarize(traces ptrace.Traces, to *tier.Sender, now time.Time) (due bool) {
+	s := p.borrow()
+	p.reader.Read(traces, &s.batch)
+	s.groups = p.placer.Divide(&s.batch, s.groups[:0])
+	for i := range s.groups {
+		summaries, at := p.summarize(s, &s.groups[i]), s.placed.Now
+		due = to.Add(summaries, at, p.placer.Timeline.Time(at).Add(-at), now) || due
+	}
+	p.release(s)
+	return due
+}
+
+// Centralize makes a new Pipeline that of a central collector, and returns what it receives messages with.
+func (p *Pipeline) Centralize(tenant bool, count func(tier.Outcome)) *tier.Central {
+	p.central = tier.NewCentral(tier.CentralSettings{
+		Agreement: p.Agreement(tenant), MaxSeries: p.settings.MaxSeries, Timeline: &p.placer.Timeline, Count: count,
+	})
+	return p.central
+}
+
+// Merge returns the stages that judge series, for the Central to call. What there is to tell is added to news.
+func (p *Pipeline) Merge(news *change.News) tier.Judge {
+	return func(set *summary.Set, now time.Duration) { p.judge(set, now, news) }
+}
