@@ -19,6 +19,8 @@ processors:
 connectors:
   - gomod: github.com/otel-cpd/otel-cpd v0.1.0
     import: github.com/otel-cpd/otel-cpd/connector/cpdconnector
+  - gomod: github.com/otel-cpd/otel-cpd v0.1.0
+    import: github.com/otel-cpd/otel-cpd/connector/cpdsummaryconnector
 
 exporters:
   - gomod: go.opentelemetry.io/collector/exporter/debugexporter v0.165.0

@@ -1,5 +1,5 @@
-# Spreads spans over several collectors that run cpd, each configured as in
-# jaeger.yaml or storage.yaml. The balancer does not run cpd itself.
+# Spreads spans over several collectors, each configured as in first-tier.yaml.
+# The balancer does not run cpd itself.
 #
 #   COLLECTORS='[localhost:14317, localhost:24317]' bin/otelcol-cpd-full --config examples/load-balancer.yaml
 receivers:

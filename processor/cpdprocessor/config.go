@@ -59,6 +59,9 @@ type Config struct {
 	MetadataKeys []string `mapstructure:"metadata_keys"`
 	// MetadataCardinalityLimit bounds the number of tenants.
 	MetadataCardinalityLimit int `mapstructure:"metadata_cardinality_limit"`
+	// Merge makes this the central collector of two tiers. It takes the summaries of cpd_summary connectors out
+	// of the stream and judges those, and passes any other spans on without measuring them.
+	Merge bool `mapstructure:"merge"`
 	// Published tunes the published detectors.
 	Published PublishedConfig `mapstructure:"published"`
 

@@ -9,6 +9,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/emit"
 	"github.com/otel-cpd/otel-cpd/internal/emit/mark"
 	"github.com/otel-cpd/otel-cpd/internal/pipeline"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
 )
 
 // stats counts what a detector has done.
@@ -17,24 +18,31 @@ type stats = pipeline.Stats
 // blueprint is what every tenant's detector is made from.
 type blueprint struct {
 	settings pipeline.Settings
+	// summaries counts those of a central collector, and is otherwise nil.
+	summaries func(tier.Outcome)
 }
 
 func newBlueprint(config *Config, collector string) (*blueprint, error) {
 	settings, err := config.PipelineSettings()
 	settings.Collector = collector
-	return &blueprint{settings}, err
+	return &blueprint{settings: settings}, err
 }
 
 // build returns a detector that has seen nothing.
 func (b *blueprint) build(tenant emit.Tenant) (*detector, error) {
 	p, err := pipeline.New(b.settings)
-	return &detector{pipeline: p, tenant: tenant}, err
+	d := &detector{pipeline: p, tenant: tenant}
+	if err == nil && b.summaries != nil {
+		d.central = p.Centralize(tenant != "", b.summaries)
+	}
+	return d, err
 }
 
 // detector turns one tenant's spans into news. It is all that the processor knows of detection.
 type detector struct {
 	pipeline *pipeline.Pipeline
 	tenant   emit.Tenant
+	central  *tier.Central // with merge: true
 }
 
 // consume measures a batch and marks its spans. It returns how many took a mark.
@@ -46,10 +54,18 @@ func (d *detector) consume(traces ptrace.Traces) (news change.News, marked int) 
 	return d.tenant.News(news), mark.Put(traces, marks)
 }
 
-func (d *detector) start()             { d.pipeline.Start() }
-func (d *detector) close() change.News { return d.tenant.News(d.pipeline.Close()) }
-func (d *detector) flowing()           { d.pipeline.Flowing() }
-func (d *detector) stats() stats       { return d.pipeline.Stats() }
+func (d *detector) start()       { d.pipeline.Start() }
+func (d *detector) flowing()     { d.pipeline.Flowing() }
+func (d *detector) stats() stats { return d.pipeline.Stats() }
+
+func (d *detector) close(now time.Time) change.News {
+	var news change.News
+	if d.central != nil {
+		d.central.Close(now, d.pipeline.Merge(&news))
+	}
+	last := d.pipeline.Close()
+	return d.tenant.News(change.News{Changes: append(news.Changes, last.Changes...), Headlines: append(news.Headlines, last.Headlines...)})
+}
 
 func (d *detector) stalled(quiet time.Duration) change.News {
 	return d.tenant.News(d.pipeline.Stalled(quiet))

@@ -13,6 +13,10 @@ attributes:
     description: Why the changes did not go out as spans.
     type: string
     enum: [queue_full, rejected, shutdown, storm]
+  outcome:
+    description: What became of the messages.
+    type: string
+    enum: [ahead, damaged, duplicate, late, later_version, merged, other_settings, oversized, sender_limit]
   reason:
     description: Why the spans were not measured.
     type: string
@@ -103,3 +107,12 @@ telemetry:
         monotonic: true
         async: true
       attributes: [reason]
+    processor_cpd_summaries:
+      enabled: true
+      description: Number of messages with summaries that came from the first tier. Only with merge.
+      stability: alpha
+      unit: "{message}"
+      sum:
+        value_type: int
+        monotonic: true
+      attributes: [outcome]

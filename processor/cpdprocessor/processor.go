@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/otel-cpd/otel-cpd/internal/emit"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
 )
 
 // The next consumer gets briefly to take news while a sender or a shutdown waits, and
@@ -58,6 +59,9 @@ func newProcessor(ctx context.Context, set processor.Settings, config *Config, n
 	if p.telemetry, err = newTelemetry(set.TelemetrySettings, p.stats); err != nil {
 		return nil, err
 	}
+	if config.Merge {
+		p.blueprint.summaries = p.telemetry.summary
+	}
 	p.store = newStore(config, set, users, p.telemetry)
 	nowhere, _ := consumer.NewTraces(func(context.Context, ptrace.Traces) error { return nil }) // Only a nil function fails.
 	p.Traces, err = processorhelper.NewTraces(ctx, set, config, nowhere, p.detect,
@@ -81,7 +85,10 @@ type passageKey struct{}
 func (p *cpdProcessor) ConsumeTraces(ctx context.Context, traces ptrace.Traces) error {
 	var pass passage
 	_ = p.Traces.ConsumeTraces(context.WithValue(ctx, passageKey{}, &pass), traces) // detect never fails.
-	err := p.next.ConsumeTraces(ctx, traces)
+	var err error
+	if !p.config.Merge || traces.ResourceSpans().Len() > 0 {
+		err = p.next.ConsumeTraces(ctx, traces)
+	}
 	if t := pass.tenant; t != nil {
 		if len(pass.marks) > 0 && err != nil && !consumererror.IsPermanent(err) {
 			t.owed.Keep(pass.marks, p.clock.Now())
@@ -101,13 +108,21 @@ func (p *cpdProcessor) detect(ctx context.Context, traces ptrace.Traces) (ptrace
 		return traces, nil
 	}
 	spans := traces.SpanCount()
+	var parcels []tier.Parcel
+	if p.config.Merge {
+		parcels = tier.Take(traces)
+	}
 	p.telemetry.guard(spans, func() {
 		t := p.tenants.find(ctx, p.clock.Now())
 		if t == nil {
 			p.telemetry.turnedAway(spans)
 			return
 		}
-		pass.tenant = t
+		if pass.tenant = t; p.config.Merge {
+			t.outbox.Heard(ctx, traces)
+			pass.found = t.merge(parcels, p.clock.Now())
+			return
+		}
 		paid := t.owed.Pay(traces)
 		marked, found := t.consume(ctx, traces)
 		pass.found = found
@@ -162,7 +177,7 @@ func (p *cpdProcessor) shutdown(ctx context.Context) error {
 		all := p.tenants.all()
 		var flushed sync.WaitGroup
 		for _, t := range all {
-			p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close()) })
+			p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close(p.clock.Now())) })
 			flushed.Go(func() { p.telemetry.guard(0, func() { t.outbox.Flush(sending) }) })
 		}
 		flushed.Wait()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/emit"
+	"github.com/otel-cpd/otel-cpd/internal/tier"
 	"github.com/otel-cpd/otel-cpd/processor/cpdprocessor/internal/metadata"
 )
 
@@ -78,6 +79,10 @@ func (t *telemetry) marked(spans int) {
 	if spans > 0 {
 		t.builder.ProcessorCpdSpansMarked.Add(context.Background(), int64(spans))
 	}
+}
+
+func (t *telemetry) summary(outcome tier.Outcome) {
+	t.builder.ProcessorCpdSummaries.Add(context.Background(), 1, with("outcome", string(outcome)))
 }
 
 func (t *telemetry) saveFailed() { t.builder.ProcessorCpdSavesFailed.Add(context.Background(), 1) }

@@ -31,6 +31,7 @@ type watch struct {
 
 	reviewed, warned time.Time
 	stats            stats // at the last review
+	topics           topics
 }
 
 // tick runs every second. Detection follows span time; the wall clock is only for
@@ -39,6 +40,10 @@ func (p *cpdProcessor) tick(ctx context.Context) {
 	for _, t := range p.tenants.all() {
 		now := p.clock.Now()
 		p.telemetry.guard(0, func() {
+			if p.config.Merge {
+				t.merge(nil, now)
+				p.logNotices(t, now)
+			}
 			t.listen(now)
 			t.owed.Expire(now)
 			if now.Sub(t.watch.reviewed) >= reviewEvery {
@@ -49,7 +54,7 @@ func (p *cpdProcessor) tick(ctx context.Context) {
 		p.retry(ctx, t)
 	}
 	if t := p.tenants.retire(p.clock.Now()); t != nil {
-		p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close()) })
+		p.telemetry.guard(0, func() { t.outbox.Add(t.detector.close(p.clock.Now())) })
 		t.outbox.Abandon(emit.QueueFull)
 		p.store.forget(ctx, t.id)
 	}
@@ -98,8 +103,10 @@ func (t *tenant) listen(now time.Time) {
 		}
 		w.traffic, w.arrived = traffic, now
 	case !w.arrived.IsZero() && quiet >= stallAfter && now.Sub(w.stalled) >= stallAfter/2:
-		w.stalled = now
-		t.outbox.Add(t.detector.stalled(quiet))
+		if silence, stalled := t.detector.silence(quiet, now); stalled {
+			w.stalled = now
+			t.outbox.Add(t.detector.stalled(silence))
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -27,11 +28,20 @@ exporters:
         sending_queue: {enabled: false}
 `
 
-// A Cluster is examples/load-balancer.yaml in front of collectors that run
-// Pipeline. Spans are sent to Balancer.
+// toFile is merged over the example of each tier, and stands in for its backend.
+const toFile = Output + `
+service:
+  pipelines:
+    traces: {exporters: [%s]}
+`
+
+// A Cluster is examples/load-balancer.yaml in front of collectors that run Pipeline
+// or, in two tiers, examples/first-tier.yaml. Spans are sent to Balancer.
 type Cluster struct {
 	Balancer *Collector
 	Members  []*Collector
+	// Central runs examples/central.yaml, or is nil.
+	Central *Collector
 
 	dir, routingKey string
 }
@@ -39,17 +49,61 @@ type Cluster struct {
 // StartCluster starts size collectors in directories under dir, and a balancer
 // with the given routing_key. They are killed when ctx ends.
 func StartCluster(ctx context.Context, dir, routingKey string, size int) (*Cluster, error) {
-	c := &Cluster{dir: dir, routingKey: routingKey}
-	for range size {
-		own, err := os.MkdirTemp(dir, "member")
-		if err != nil {
-			return nil, errors.Join(err, c.Stop())
+	return (&Cluster{dir: dir, routingKey: routingKey}).start(ctx, size)
+}
+
+// StartTiers is StartCluster for two tiers.
+func StartTiers(ctx context.Context, dir string, size int) (*Cluster, error) {
+	c := &Cluster{dir: dir, routingKey: "traceID"}
+	if err := c.StartCentral(ctx); err != nil {
+		return nil, err
+	}
+	return c.start(ctx, size)
+}
+
+// StartCentral starts the central collector. If an earlier one has ended, it takes
+// that one's address and state, and overwrites its output.
+func (c *Cluster) StartCentral(ctx context.Context) error {
+	opts, err := tierOptions("examples/central.yaml", "file")
+	if opts.Dir = filepath.Join(c.dir, "central"); c.Central != nil {
+		opts.GRPC = c.Central.GRPC
+	}
+	if err := errors.Join(err, os.MkdirAll(opts.Dir, 0o750)); err != nil {
+		return err
+	}
+	c.Central, err = Start(ctx, opts)
+	return err
+}
+
+// tierOptions gives the backend an address only so that the example is valid. No pipeline has its exporter.
+func tierOptions(example, exporters string) (Options, error) {
+	config, err := os.ReadFile(Path(example))
+	return Options{Configs: []string{string(config), fmt.Sprintf(toFile, exporters)}, Env: []string{"BACKEND=127.0.0.1:0"}}, err
+}
+
+func (c *Cluster) startMember(ctx context.Context) (err error) {
+	var opts Options
+	if c.Central != nil {
+		if opts, err = tierOptions("examples/first-tier.yaml", "file, cpd_summary"); err != nil {
+			return err
 		}
-		member, err := Start(ctx, Options{Dir: own})
-		if err != nil {
-			return nil, errors.Join(err, c.Stop())
-		}
+		opts.Env = append(opts.Env, "CENTRAL="+c.Central.GRPC)
+	}
+	if opts.Dir, err = os.MkdirTemp(c.dir, "member"); err != nil {
+		return err
+	}
+	member, err := Start(ctx, opts)
+	if err == nil {
 		c.Members = append(c.Members, member)
+	}
+	return err
+}
+
+func (c *Cluster) start(ctx context.Context, size int) (*Cluster, error) {
+	for range size {
+		if err := c.startMember(ctx); err != nil {
+			return nil, errors.Join(err, c.Stop())
+		}
 	}
 	if err := c.startBalancer(ctx); err != nil {
 		return nil, errors.Join(err, c.Stop())
@@ -87,22 +141,30 @@ func (c *Cluster) Kill(ctx context.Context, member *Collector) error {
 	return c.startBalancer(ctx)
 }
 
-// Stop stops the balancer and then the members.
+// collectors returns all but the balancer, the central one last.
+func (c *Cluster) collectors() []*Collector {
+	if c.Central == nil {
+		return c.Members
+	}
+	return append(slices.Clone(c.Members), c.Central)
+}
+
+// Stop stops the balancer, then the members, and then any central collector.
 func (c *Cluster) Stop() error {
 	var err error
 	if c.Balancer != nil {
 		err = c.Balancer.Stop()
 	}
-	for _, member := range c.Members {
+	for _, member := range c.collectors() {
 		err = errors.Join(err, member.Stop())
 	}
 	return err
 }
 
-// Changes returns the members' changes in the order of their detection.
+// Changes returns the collectors' changes in the order of their detection.
 func (c *Cluster) Changes() ([]change.Change, error) {
 	var all []change.Change
-	for _, member := range c.Members {
+	for _, member := range c.collectors() {
 		changes, err := member.Changes()
 		if err != nil {
 			return nil, err

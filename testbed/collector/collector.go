@@ -56,6 +56,8 @@ type Options struct {
 	Configs []string
 	// Env holds extra KEY=value pairs.
 	Env []string
+	// GRPC is the address of the OTLP/gRPC receiver. The default is a free one.
+	GRPC string
 }
 
 // A Collector is a running collector. Its owner must Stop or Kill it.
@@ -77,7 +79,7 @@ func Start(ctx context.Context, opts Options) (*Collector, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Collector{GRPC: addresses[0], HTTP: addresses[1], OutputPath: filepath.Join(opts.Dir, outputFile)}
+	c := &Collector{GRPC: cmp.Or(opts.GRPC, addresses[0]), HTTP: addresses[1], OutputPath: filepath.Join(opts.Dir, outputFile)}
 
 	if len(opts.Configs) == 0 {
 		opts.Configs = []string{Pipeline}

@@ -17,6 +17,8 @@ import (
 
 // exampleTests names the test that shows each example doing what it says.
 var exampleTests = map[string]func(*testing.T){
+	"central.yaml":         TestTheCentralCollectorRestarts,
+	"first-tier.yaml":      TestTwoTiersSurviveAKilledCollector,
 	"jaeger.yaml":          TestJaegerExample,
 	"load-balancer.yaml":   TestScaleOut,
 	"logs-and-alerts.yaml": TestLogsAndAlertsExample,

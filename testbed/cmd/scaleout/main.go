@@ -4,6 +4,7 @@
 //
 //	make bin/scaleout
 //	../shared/score bin/scaleout -collectors 2 -routing service
+//	../shared/score bin/scaleout -collectors 4 -merge
 package main
 
 import (
@@ -13,6 +14,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/testbed/collector"
@@ -21,18 +23,27 @@ import (
 func main() {
 	size := flag.Int("collectors", 2, "how many collectors run cpd")
 	routing := flag.String("routing", "traceID", "the balancer's routing_key: traceID or service")
+	merge := flag.Bool("merge", false, "send the collectors' summaries to a central one, which alone detects")
 	flag.Parse()
-	if flag.NArg() != 1 || *size < 1 {
-		fmt.Fprintln(os.Stderr, "usage: scaleout [-collectors N] [-routing KEY] CAPTURE.jsonl.gz")
+	if flag.NArg() != 1 || *size < 1 || (*merge && *routing != "traceID") {
+		fmt.Fprintln(os.Stderr, "usage: scaleout [-collectors N] [-routing KEY | -merge] CAPTURE.jsonl.gz")
 		os.Exit(2)
 	}
-	if err := run(flag.Arg(0), *routing, *size); err != nil {
+	start := func(ctx context.Context, dir string) (*collector.Cluster, error) {
+		if *merge {
+			return collector.StartTiers(ctx, dir, *size)
+		}
+		return collector.StartCluster(ctx, dir, *routing, *size)
+	}
+	if err := run(flag.Arg(0), start); err != nil {
 		fmt.Fprintln(os.Stderr, "scaleout:", err)
 		os.Exit(1)
 	}
 }
 
-func run(capture, routing string, size int) error {
+type starter func(ctx context.Context, dir string) (*collector.Cluster, error)
+
+func run(capture string, start starter) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
 	lines, err := collector.ReadCapture(capture)
@@ -43,7 +54,7 @@ func run(capture, routing string, size int) error {
 	if err != nil {
 		return err
 	}
-	changes, err := detect(ctx, dir, lines, routing, size)
+	changes, err := detect(ctx, dir, lines, start)
 	if err := errors.Join(err, os.RemoveAll(dir)); err != nil {
 		return err
 	}
@@ -57,8 +68,8 @@ func run(capture, routing string, size int) error {
 	return nil
 }
 
-func detect(ctx context.Context, dir string, lines [][]byte, routing string, size int) ([]change.Change, error) {
-	cluster, err := collector.StartCluster(ctx, dir, routing, size)
+func detect(ctx context.Context, dir string, lines [][]byte, start starter) ([]change.Change, error) {
+	cluster, err := start(ctx, dir)
 	if err != nil {
 		return nil, err
 	}
@@ -69,6 +80,14 @@ func detect(ctx context.Context, dir string, lines [][]byte, routing string, siz
 	}
 	if err := cluster.Stop(); err != nil {
 		return nil, err
+	}
+	if cluster.Central != nil {
+		// It should have refused nothing.
+		for line := range strings.Lines(cluster.Central.Log()) {
+			if strings.Contains(line, "Summaries were refused") || strings.Contains(line, "\terror\t") {
+				fmt.Fprint(os.Stderr, line)
+			}
+		}
 	}
 	return cluster.Changes()
 }

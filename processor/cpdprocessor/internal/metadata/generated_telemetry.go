@@ -37,6 +37,7 @@ type TelemetryBuilder struct {
 	ProcessorCpdSpansMarked    metric.Int64Counter
 	ProcessorCpdSpansMeasured  metric.Int64ObservableCounter
 	ProcessorCpdSpansSkipped   metric.Int64ObservableCounter
+	ProcessorCpdSummaries      metric.Int64Counter
 }
 
 // TelemetryBuilderOption applies changes to default builder.
@@ -205,6 +206,12 @@ func NewTelemetryBuilder(settings component.TelemetrySettings, options ...Teleme
 		"otelcol_processor_cpd_spans_skipped",
 		metric.WithDescription("Number of spans passed on without being measured. Internal spans are not counted. [Alpha]"),
 		metric.WithUnit("{span}"),
+	)
+	errs = errors.Join(errs, err)
+	builder.ProcessorCpdSummaries, err = builder.meter.Int64Counter(
+		"otelcol_processor_cpd_summaries",
+		metric.WithDescription("Number of messages with summaries that came from the first tier. Only with merge. [Alpha]"),
+		metric.WithUnit("{message}"),
 	)
 	errs = errors.Join(errs, err)
 	return &builder, errs

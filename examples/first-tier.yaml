@@ -1,0 +1,33 @@
+# Each of the collectors behind load-balancer.yaml. Spans go on to the backend
+# untouched, and their summaries go to the collector of central.yaml.
+#
+#   BACKEND=localhost:14317 CENTRAL=localhost:24317 bin/otelcol-cpd --config examples/first-tier.yaml
+receivers:
+  otlp:
+    protocols:
+      grpc:
+        endpoint: ${env:LISTEN_HOST:-localhost}:4317
+      http:
+        endpoint: ${env:LISTEN_HOST:-localhost}:4318
+
+connectors:
+  cpd_summary: {}
+
+exporters:
+  otlp_grpc:
+    endpoint: ${env:BACKEND}
+    tls:
+      insecure: true
+  otlp_grpc/central:
+    endpoint: ${env:CENTRAL}
+    tls:
+      insecure: true
+
+service:
+  pipelines:
+    traces:
+      receivers: [otlp]
+      exporters: [otlp_grpc, cpd_summary]
+    traces/summaries:
+      receivers: [cpd_summary]
+      exporters: [otlp_grpc/central]
