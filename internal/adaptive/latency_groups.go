@@ -57,9 +57,14 @@ func (g *groups) learn(variants *Variants, second *window.Second, base *outline)
 		}
 		deviation := min(max(int32(base.deviation(span.Code)/offsetUnit), math.MinInt16), math.MaxInt16)
 		for _, value := range variants.Of[span.Variant] {
-			o := &g.offsets[value]
-			o.count = min(o.count+1, offsetMemory)
-			o.mean += int16((deviation - int32(o.mean)) / int32(o.count))
+			switch o := &g.offsets[value]; {
+			case value == 0:
+			case o.count == offsetMemory: // A constant divisor is much quicker.
+				o.mean += int16((deviation - int32(o.mean)) / offsetMemory)
+			default:
+				o.count++
+				o.mean += int16((deviation - int32(o.mean)) / int32(o.count))
+			}
 		}
 	}
 }

@@ -91,7 +91,9 @@ func (d *Diagnoser) Diagnose(found []finding.Finding, clock finding.Clock) Outco
 		if i.reviewAt != 0 && i.reviewAt <= clock.Now && i.turns > 0 {
 			i.reviewAt = 0
 			i.review(&d.ledger, clock.Now)
-			d.survey(i, clock.Now)
+			if i.share() < sure {
+				d.survey(i, clock.Now)
+			}
 			d.announce(i, clock)
 		}
 	}

@@ -121,7 +121,8 @@ func (n *node) compare(f frame, troubles []stretch) *comparison {
 }
 
 // leading returns the newest of the rows that qualify, as far as a reach and enoughSpans take.
-func (n *node) leading(rows []int, reach time.Duration, qualifies func(row int) bool) (taken []int) {
+func (n *node) leading(rows []int, reach time.Duration, qualifies func(row int) bool) []int {
+	taken := make([]int, 0, len(rows))
 	var spans float32
 	for _, row := range rows {
 		if !qualifies(row) {
@@ -151,14 +152,20 @@ func (n *node) usual(rows []int) []int {
 
 // quantile returns that of a value over some rows, each of which counts by its spans.
 func (n *node) quantile(rows []int, q float32, value func(*tally) float64) float64 {
-	sorted := slices.SortedFunc(slices.Values(rows), func(a, b int) int { return cmp.Compare(value(&n.cells[a]), value(&n.cells[b])) })
-	var total, below float32
-	for _, row := range sorted {
-		total += n.cells[row].Count
+	type weighted struct {
+		value float64
+		spans float32
 	}
-	for _, row := range sorted {
-		if below += n.cells[row].Count; below > q*total {
-			return value(&n.cells[row])
+	var room [shortRows + middleRows + longRows]weighted
+	sorted := room[:len(rows)]
+	var total, below float32
+	for i, row := range rows {
+		sorted[i], total = weighted{value(&n.cells[row]), n.cells[row].Count}, total+n.cells[row].Count
+	}
+	slices.SortFunc(sorted, func(a, b weighted) int { return cmp.Compare(a.value, b.value) })
+	for _, w := range sorted {
+		if below += w.spans; below > q*total {
+			return w.value
 		}
 	}
 	return 0

@@ -49,7 +49,7 @@ func (s *Scratch) hold() {
 		}
 	}
 	for _, i := range t.loose {
-		if x := &s.group.Spans[i]; x.Parent != 0 {
+		if x := &s.group.Spans[i]; x.Parent != 0 && (x.Role != span.Internal || s.quota.takesStep(x)) {
 			h.put(x, s.group, true)
 		}
 	}

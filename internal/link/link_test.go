@@ -182,6 +182,13 @@ func TestAWrapperInTheNextBatchIsStillOneRequest(t *testing.T) {
 	assert.Equal(t, []string{"a R 100ms own 100ms"}, link(l, batch{"a", []draft{inner}}, batch{"a", []draft{outer}}))
 }
 
+func TestFlagsTellOfAWrapperThatWasNeverSeen(t *testing.T) {
+	inner := batch{"a", []draft{{name: "R", role: span.Server, id: 1, parent: 7, to: 99}}}
+	group := inner.placed()
+	group.Spans[0].LocalParent = true
+	assert.Empty(t, New(Settings{MaxSeries: 100}).Link(group, new(Scratch)).Measurements)
+}
+
 func count(lines []string, prefix string) int {
 	return len(slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return !strings.HasPrefix(line, prefix) }))
 }

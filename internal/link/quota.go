@@ -22,8 +22,8 @@ const (
 // ends of a call choose alike, and it keeps nothing from one group to the next.
 type quota struct {
 	// counts is by site. Sites that share a place only share a quota.
-	counts  [256]uint32
-	allowed uint64
+	counts        [256]uint32
+	allowed, most uint64
 	// all says that no site is over its quota.
 	all bool
 }
@@ -46,10 +46,16 @@ func (q *quota) count(group *span.Placed, everything bool) {
 			most = max(most, *count)
 		}
 	}
-	q.all = uint64(most) <= q.allowed
+	q.most, q.all = uint64(most), uint64(most) <= q.allowed
 }
 
 // takes reports whether a span is chosen, by the hash of its trace or of its call.
 func (q *quota) takes(x *span.Span, hash uint64) bool {
 	return q.all || (hash>>32)*uint64(q.counts[uint8(x.Site.Hash)]) <= q.allowed*math.MaxUint32
+}
+
+// takesStep reports whether a step is worth holding for a request that is yet to come. That is so if even the
+// busiest site would follow it. Without its steps, a request's time is only less finely divided.
+func (q *quota) takesStep(x *span.Span) bool {
+	return q.all || (x.Trace>>32)*q.most <= q.allowed*math.MaxUint32
 }

@@ -72,7 +72,7 @@ func (t *tree) find(hash uint64) *trace {
 
 // place returns the entry of byID that has a span, or else the empty one where it would go.
 func (t *tree) place(trace, id uint64) *int32 {
-	for at := span.Key(trace, id); ; at++ {
+	for at := trace + id*0x9e3779b97f4a7c15>>32; ; at++ {
 		entry := &t.byID[at&uint64(len(t.byID)-1)]
 		if *entry == 0 || (t.nodes[*entry-1].ID() == id && t.nodes[*entry-1].Trace == trace) {
 			return entry
@@ -174,7 +174,7 @@ func (s *Scratch) unwrap() {
 		if at == none {
 			// Its wrapper may be the first span of the sender's next batch.
 			lately := s.group.Newest-s.group.At(n.Span) < wrapperLag
-			n.inner = lately && !n.measured && n.Parent != 0 && s.wrapped.has(n.Site.Hash)
+			n.inner = lately && !n.measured && n.Parent != 0 && (s.wrapped.has(n.Site.Hash) || (n.Role == span.Server && n.LocalParent))
 			continue
 		}
 		outer := &t.nodes[at]
