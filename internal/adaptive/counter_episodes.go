@@ -31,6 +31,8 @@ const (
 	briefEpisode   = 50 * time.Second
 	routineRepeats = 3
 	routineGap     = 75 * time.Minute
+	// A job that has come that often is remembered through a weekend, when it may be too small to find.
+	habitLife = 72 * time.Hour
 	// Each shorter episode takes one in routineMemory off the expected length.
 	routineMemory = 32
 )
@@ -90,17 +92,24 @@ type routine struct {
 	// Repeats is how many have come in a row. The last ended at Last.
 	Repeats int           `json:"repeats"`
 	Last    time.Duration `json:"last"`
+	// Habit says that routineRepeats have come in a row at some time.
+	Habit bool `json:"habit,omitempty"`
+}
+
+func (r *routine) forgotten(now time.Duration) bool {
+	return now-r.Last > habitLife || (now-r.Last > openFor && !r.Habit)
 }
 
 // learn takes an episode.
 func (r *routine) learn(length, end time.Duration) {
-	if end-r.Last > openFor {
-		r.Length = 0
+	if r.forgotten(end) {
+		r.Length, r.Habit = 0, false
 	}
 	if end-r.Last > routineGap {
 		r.Repeats = 0
 	}
 	r.Repeats, r.Last = min(r.Repeats+1, routineRepeats), end
+	r.Habit = r.Habit || r.Repeats == routineRepeats
 	if length <= briefEpisode || r.Repeats == routineRepeats {
 		r.Length = max(r.Length-r.Length/routineMemory, length)
 	}
@@ -109,7 +118,7 @@ func (r *routine) learn(length, end time.Duration) {
 // hold returns how long a change has to last to be no routine: twice as long as expected,
 // and the time that it takes to see one end.
 func (r *routine) hold(burst, now time.Duration) time.Duration {
-	if r.Length == 0 || now-r.Last > openFor {
+	if r.Length == 0 || r.forgotten(now) {
 		return 0
 	}
 	return 2*r.Length + 2*burst

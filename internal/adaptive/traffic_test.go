@@ -196,3 +196,14 @@ func TestCountsAreAllowedPhasesAndTheWanderOfAShortBaseline(t *testing.T) {
 	assert.InEpsilon(t, math.Ln2*math.Ln2/2/(mostPhases*mostPhases), doubled(1000, 0, 60), 0.2)
 	assert.InEpsilon(t, 0.5, doubled(6, 0.1, 6)/doubled(1000, 0.1, 6), 0.2)
 }
+
+func TestAJobIsRememberedThroughAWeekend(t *testing.T) {
+	var job, burst routine
+	for i := range routineRepeats {
+		job.learn(3*minute, time.Duration(i+1)*time.Hour)
+	}
+	burst.learn(40*second, time.Hour)
+	assert.Positive(t, job.hold(30*second, 52*time.Hour))
+	assert.Zero(t, job.hold(30*second, 100*time.Hour))
+	assert.Zero(t, burst.hold(30*second, 52*time.Hour))
+}

@@ -17,11 +17,16 @@ type episode struct {
 	Onset time.Duration `json:"onset"`
 	// Series is a hash of what changed within the service.
 	Series uint32 `json:"series"`
+	// Whole says that it is of no one operation, and Recovery that it is the end of another.
+	Whole    bool `json:"whole,omitempty"`
+	Recovery bool `json:"recovery,omitempty"`
 	// Size is the factor by which it moved from the level Base, or for errors and mix the share.
 	Size       float32 `json:"size"`
 	Base       float32 `json:"base"`
 	Divergence float32 `json:"divergence,omitempty"`
 }
+
+func (e *episode) stands() bool { return e.Lasted == 0 && !e.Recovery }
 
 func (e *episode) length() time.Duration { return time.Duration(e.Lasted) * time.Second }
 
@@ -44,9 +49,12 @@ func newEpisode(c *change.Change, onset time.Duration, earlier []episode) episod
 		// largest gives silence a size, and a call that was never made.
 		largest = 50
 	)
-	e := episode{Began: c.Time.Unix(), Onset: onset, Series: seriesOf(c), Base: float32(c.Before), Divergence: float32(c.Divergence)}
+	e := episode{
+		Began: c.Time.Unix(), Onset: onset, Series: seriesOf(c), Whole: c.Operation == "", Recovery: c.Recovered,
+		Base: float32(c.Before), Divergence: float32(c.Divergence),
+	}
 	for _, open := range earlier {
-		if open.Series == e.Series && open.Lasted == 0 && open.Began <= e.Began && e.Began-open.Began < recent {
+		if open.Series == e.Series && open.stands() && open.Began <= e.Began && e.Began-open.Began < recent {
 			e.Base = open.Base
 			break
 		}

@@ -79,11 +79,15 @@ func (m *Memory[T]) Began(c *change.Change, onset time.Duration, value T) (routi
 // Ended takes the recovery of the change with an onset, and reports whether that was routine.
 func (m *Memory[T]) Ended(c *change.Change, onset time.Duration) (routine bool) {
 	t, series := topicOf(c), seriesOf(c)
+	// Where load comes and goes, a move that ends one change today begins another tomorrow.
+	if c.Signal != change.Latency && c.Signal != change.Errors {
+		m.remember(t, newEpisode(c, onset, nil), c.Time)
+	}
 	t.Direction = opposite(c.Direction)
 	// The changes that came on top of it end with it.
 	ends := func(s uint32, at time.Duration) bool { return s == series && at >= onset }
 	for i := range m.topics[t] {
-		if e := &m.topics[t][i]; e.Lasted == 0 && ends(e.Series, e.Onset) {
+		if e := &m.topics[t][i]; e.stands() && ends(e.Series, e.Onset) {
 			e.Lasted = int32(min(max(c.Time.Unix()-e.Began, 1), int64(week/time.Second)))
 		}
 	}

@@ -207,3 +207,39 @@ func TestMemoryIsBounded(t *testing.T) {
 	assert.Equal(t, total, m.episodes)
 	assert.LessOrEqual(t, total, maxEpisodes)
 }
+
+func TestTheServiceSpeaksForAThinOperation(t *testing.T) {
+	for name, c := range map[string]struct {
+		nights  [3]string // the operation that is found on each
+		routine bool
+	}{
+		"found in the whole, and then by itself": {[3]string{"", "", "thin"}, true},
+		"and the other way round":                {[3]string{"thin", "thin", ""}, true},
+		"missed on one night":                    {[3]string{"thin", "busy", "thin"}, true},
+		"never slow before":                      {[3]string{"busy", "busy", "thin"}, false},
+	} {
+		m, routine := new(Memory[string]), false
+		for d, operation := range c.nights {
+			found := slowdown("api", at(d, 0), 40, 120)
+			found.Operation = operation
+			routine, _ = begin(m, found, "")
+		}
+		assert.Equal(t, c.routine, routine, name)
+	}
+}
+
+func TestTheUsualEndOfALoadIsRoutineAsAFallToo(t *testing.T) {
+	m := new(Memory[string])
+	for d := range 3 {
+		rise := &change.Change{Signal: change.Rate, Direction: change.Up, Time: at(d, time.Hour), Before: 2, After: 8}
+		fall := recovery(rise, time.Hour)
+		if d < 2 {
+			begin(m, rise, "")
+			m.Ended(fall, rise.Time.Sub(monday))
+			continue
+		}
+		fall.Recovered = false
+		routine, _ := begin(m, fall, "")
+		assert.True(t, routine)
+	}
+}

@@ -1,6 +1,7 @@
 package routine
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
@@ -64,14 +65,20 @@ type search struct {
 
 // repeats looks one and two periods back, given a move of the clocks.
 func (s *search) repeats(moved move) (usual episode, found bool) {
-	back := func(ago time.Duration) *episode {
-		if e := s.at(ago + moved.By); e != nil && e.Began < moved.At {
+	back := func(ago time.Duration, stands func(*episode) bool) *episode {
+		if e := s.among(ago+moved.By, stands); e != nil && e.Began < moved.At {
 			return e
 		}
-		return s.at(ago)
+		return s.among(ago, stands)
 	}
 	for _, period := range [...]time.Duration{day, week} {
-		if a, b := back(period), back(2*period); a != nil && b != nil {
+		a, b := back(period, s.same), back(2*period, s.same)
+		// A thin series is found on some nights only. On the others, the rest of its service speaks for it.
+		stands := s.overlaps
+		if a != nil || b != nil {
+			stands = func(*episode) bool { return true }
+		}
+		if a, b = cmp.Or(a, back(period, stands)), cmp.Or(b, back(2*period, stands)); a != nil && b != nil {
 			if usual, found = typical(a, b), true; !s.like.worseThan(&usual) {
 				break
 			}
@@ -80,12 +87,20 @@ func (s *search) repeats(moved move) (usual episode, found bool) {
 	return usual, found
 }
 
+func (s *search) same(e *episode) bool { return e.Series == s.like.Series }
+
+// overlaps reports whether one of the two is of the service as a whole. The same change can be found
+// there on one day, and in an operation on the next.
+func (s *search) overlaps(e *episode) bool { return e.Whole || s.like.Whole }
+
 // at returns the largest episode of the same series about some time ago.
-func (s *search) at(ago time.Duration) (largest *episode) {
+func (s *search) at(ago time.Duration) *episode { return s.among(ago, s.same) }
+
+func (s *search) among(ago time.Duration, stands func(*episode) bool) (largest *episode) {
 	then := s.like.Began - seconds(ago)
 	for i := range s.episodes {
 		e := &s.episodes[i]
-		if e.Series == s.like.Series && max(e.Began-then, then-e.Began) <= seconds(s.tolerance) && (largest == nil || e.Size > largest.Size) {
+		if max(e.Began-then, then-e.Began) <= seconds(s.tolerance) && stands(e) && (largest == nil || e.Size > largest.Size) {
 			largest = e
 		}
 	}

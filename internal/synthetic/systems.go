@@ -59,14 +59,14 @@ const (
 	Week = 7 * Day
 )
 
-// Scheduled returns a Fleet of four services whose run begins on a weekend, when it has two
+// Scheduled returns a Fleet of four services whose run begins an hour before a weekend, when it has two
 // fifths of its traffic. It has an hourly job, a backup and an import every night, and a
 // reindexing every Saturday.
 func Scheduled(seed uint64) *System {
 	const hour, minute = time.Hour, time.Minute
 	system := Fleet(seed, 4)
 	system.Faults = []Fault{
-		{To: 2 * Day, Every: Week, Rate: 0.4},
+		{From: hour, To: 2 * Day, Every: Week, Rate: 0.4},
 		{From: 30 * minute, To: 34 * minute, Every: hour, Service: "service-000", Operation: "GET /api/v1/resource-2", Rate: 3},
 		{From: 2 * hour, To: 2*hour + 20*minute, Every: Day, Service: "service-001", Latency: 3},
 		{From: 4*hour + 45*minute, To: 5*hour + 15*minute, Every: Day, Service: "service-002", Rate: 4},
