@@ -14,7 +14,7 @@ export PATH := $(CURDIR)/bin/tools:$(PATH)
 in_each = set -e; for dir in $(1); do echo "$$dir: $(2)"; (cd $$dir && $(2)); done
 
 .DELETE_ON_ERROR:
-.PHONY: build demo test test-integration lint vet generate tidy cross papers quality bench score proxy clean help FORCE
+.PHONY: build demo test test-integration lint vet generate tidy cross papers quality bench score situations proxy clean help FORCE
 
 build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
 
@@ -57,6 +57,9 @@ bench: bin/otelcol-cpd ## Measure throughput (BENCH= takes flags, such as -h; CA
 
 score: bin/cpd ## Score detection on the labelled captures in ../shared; fails below the targets
 	cd testbed && go run ./cmd/score
+
+situations: bin/cpd ## Check the answers to the 29 situations in ../shared (SEED= picks other inputs)
+	../shared/situations.py --cpd bin/cpd --seed $(or $(SEED),1)
 
 proxy: ## Pack the last commit as a module zip in bin/proxy, for GOPROXY=file://
 	@tools/proxy.sh bin/proxy
