@@ -17,7 +17,7 @@ func TestAChangeAndItsEndHaveADivergence(t *testing.T) {
 	require.Equal(t, "latency up, latency recovered", r.told())
 	for _, f := range r.findings {
 		// Two normal distributions with σ = 0.3 are (Δ/σ)²/8 apart.
-		assert.InEpsilon(t, math.Pow(math.Ln2/0.3, 2)/8, f.Divergence, 0.3)
+		assert.InEpsilon(t, math.Ln2*math.Ln2/(0.3*0.3)/8, f.Divergence, 0.3)
 		assert.Greater(t, f.Score, bic.Decisive)
 	}
 }

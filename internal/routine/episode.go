@@ -60,10 +60,10 @@ func newEpisode(c *change.Change, onset time.Duration, earlier []episode) episod
 		}
 	}
 	low, high := min(float64(e.Base), c.After), max(float64(e.Base), c.After)
-	switch {
-	case c.Signal == change.Errors || c.Signal == change.Mix:
+	switch c.Signal {
+	case change.Errors, change.Mix:
 		e.Size = float32(high - low)
-	case c.Signal == change.Latency:
+	case change.Latency:
 		e.Size = float32(high / max(low, high/1e6, math.SmallestNonzeroFloat32))
 	default:
 		e.Size = float32(high / max(low, high/largest, math.SmallestNonzeroFloat32))

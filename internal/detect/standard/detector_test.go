@@ -86,15 +86,22 @@ func (w *world) summarize(s stream) summary.Summary {
 		Site: site, Series: w.number(site), At: w.now, Count: s.count, Failures: s.failures, Followed: s.count,
 		Weight: float64(s.count + (s.count-s.failures)*s.dropped), FailedWeight: float64(s.failures), Served: time.Duration(s.count) * 5 * ms,
 	}
+	var bins [summary.Bins]uint32
 	for i := range s.count {
 		version, took := "1", time.Duration(float64(s.took)*math.Exp(0.3*w.random.NormFloat64()))
 		if i == 0 && s.canary != "" {
 			version, took = s.canary, 5*took
 		}
+		bins[summary.BinOf(histogram.Encode(took))]++
 		sum.Samples = append(sum.Samples, summary.Sample{
 			Traits: new(span.NewTraits([]span.Trait{{Key: "service.version", Value: version}}, 1)),
 			End:    w.now + time.Duration(i)*10*ms, Code: histogram.Encode(took), Trace: uint16(1 + w.random.IntN(math.MaxUint16)), Failed: i < s.failures,
 		})
+	}
+	for i, n := range bins {
+		if n > 0 {
+			sum.Bins = append(sum.Bins, summary.Bin{Index: uint8(i), Count: n})
+		}
 	}
 	return sum
 }
@@ -213,4 +220,31 @@ func TestAServiceGoesWithItsLastSeries(t *testing.T) {
 	assert.Equal(t, []change.Service{api}, w.Services())
 	w.Forget(2)
 	assert.Empty(t, w.Services())
+}
+
+func TestAWaitThatCreepsUpIsToldOnceAndEndsWithARestart(t *testing.T) {
+	queue := stream{subject: change.Subject{Service: api, Caller: web, Kind: change.Wait, Operation: "orders"}, count: 5, took: 100 * ms}
+	w := newWorld().run(20*minute, queue)
+	for i := range 90 {
+		w.run(minute, queue.with(func(s *stream) { s.took += time.Duration(i) * 3 * ms / 2 }))
+	}
+	assert.Equal(t, []string{"api orders latency up", "api orders latency recovered"}, w.run(10*minute, queue).found)
+}
+
+func TestNewVersionsThatStartSlowAreToldOnce(t *testing.T) {
+	w := newWorld().run(5*minute, get)
+	starts := func(version string, slowFor time.Duration) {
+		w.run(slowFor, get.with(func(s *stream) { s.canary = version }))
+	}
+	for _, version := range []string{"2", "3", "4"} {
+		starts(version, minute)
+		w.run(2*minute, get)
+	}
+	told := []string{"api get latency up service.version=2"}
+	alarms := func() []string {
+		return slices.DeleteFunc(slices.Clone(w.found), func(s string) bool { return strings.Contains(s, "recovered") })
+	}
+	require.Equal(t, told, alarms())
+	starts("5", 5*minute)
+	assert.Equal(t, append(told, "api get latency up service.version=5"), alarms(), "unless one stays slow")
 }

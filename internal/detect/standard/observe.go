@@ -200,9 +200,12 @@ func (d *Detector) testSeries(x *series, around adaptive.Surroundings) {
 		if f.Wait > 0 && x.counts != nil {
 			s.counts.backlog = f.Backlog(&d.rules, &x.counts.Operation)
 		}
-		if !d.stands(x, f) {
+		switch {
+		case !d.stands(x, f):
 			x.Withdraw(f.Signal)
-		} else if !(x.thin && s.poolOf(x).covers(x, f)) && !(f.Signal == change.Latency && d.warming(x, f)) {
+		case x.thin && s.poolOf(x).covers(x, f):
+		case f.Signal == change.Latency && d.warming(x, f):
+		default:
 			d.tell(s, x, x.site.Subject, f)
 		}
 	}
