@@ -22,8 +22,10 @@ func TestChangesAndMarksSurviveZipkinsFormat(t *testing.T) {
 	traffic := collectortest.Slowdown(t)
 	c := collectortest.Start(t, collector.Options{})
 	collectortest.Send(t, c, traffic.All()...)
-	changes := collectortest.Finish(t, c)
-	found := collectortest.RequireFound(t, changes, traffic.Fault())
+	found := collectortest.RequireFound(t, collectortest.Finish(t, c), traffic.Fault())
+	news, err := c.News()
+	require.NoError(t, err)
+	require.NotEmpty(t, news.Headlines)
 	output := collectortest.Output(t, c)
 
 	// The Zipkin exporter translates like this, and sends the JSON.
@@ -46,11 +48,8 @@ func TestChangesAndMarksSurviveZipkinsFormat(t *testing.T) {
 	underCPD := slices.DeleteFunc(received, func(s *model.SpanModel) bool { return s.LocalEndpoint.ServiceName != "cpd" })
 	back, err := zipkinv2.ToTranslator{}.ToTraces(underCPD)
 	require.NoError(t, err)
-	var survivors []change.Change
-	for span := range collector.Spans(back) {
-		survivor, err := changespan.Read(span)
-		require.NoError(t, err)
-		survivors = append(survivors, survivor)
-	}
-	assert.ElementsMatch(t, changes, survivors)
+	survivors, err := changespan.ReadNews(back)
+	require.NoError(t, err)
+	assert.ElementsMatch(t, news.Changes, survivors.Changes)
+	assert.ElementsMatch(t, news.Headlines, survivors.Headlines)
 }
