@@ -117,7 +117,7 @@ func (q *inquiry) account(n *node, whole *verdict) *change.Account {
 	rate := c.after.rate()
 	q.verdict, q.visits = verdict{}, 0
 	q.spend(n, trail{}, amount{min(c.before.mean(), c.after.mean()) * rate, max(c.added(), 0) * rate})
-	account, quicker := &change.Account{Request: n.site.Subject}, max(c.before.mean()/c.after.mean(), 1)
+	account, quicker := &change.Account{Request: n.site.Subject}, max(c.before.mean()/max(c.after.mean(), negligible), 1)
 	for i, p := range q.verdict.ranked(party{}) {
 		if i < maxPlaces {
 			account.Places = append(account.Places, change.Place{Owner: p.owner.Name, Name: p.label()})

@@ -165,7 +165,7 @@ func TestARestartWithoutStorageRaisesNothing(t *testing.T) {
 	assert.Len(t, r.feed(between(batches, 7*minute, time.Hour)...), 1)
 }
 
-// fixtureSystem is what testdata/state-v1.json.gz was saved from, after five minutes.
+// fixtureSystem is what the states in testdata were saved from, after five minutes.
 func fixtureSystem() *synthetic.System {
 	const from, to = 3 * minute, 7 * minute
 	return synthetic.Shop(1, slowQuery(from, to),
@@ -176,8 +176,11 @@ func fixtureSystem() *synthetic.System {
 }
 
 // A released fixture is never rewritten: a new format gets a new file beside it.
-func TestVersion1StateOpensWhole(t *testing.T) {
-	state, err := os.ReadFile("testdata/state-v1.json.gz")
+func TestVersion1StateOpensWhole(t *testing.T) { opensWhole(t, "testdata/state-v1.json.gz") }
+func TestVersion2StateOpensWhole(t *testing.T) { opensWhole(t, "testdata/state-v2.json.gz") }
+
+func opensWhole(t *testing.T, fixture string) {
+	state, err := os.ReadFile(fixture)
 	require.NoError(t, err)
 	r := resume(t, state)
 	require.Equal(t, 1, r.logged("Resuming from stored state"))
@@ -256,9 +259,11 @@ func TestAMissingStorageExtensionStopsStartUp(t *testing.T) {
 
 // The input is the text inside the gzip, since nothing else would get past its checksum.
 func FuzzRestore(f *testing.F) {
-	state, err := os.ReadFile("testdata/state-v1.json.gz")
-	require.NoError(f, err)
-	f.Add(unzip(f, state))
+	for _, fixture := range []string{"testdata/state-v1.json.gz", "testdata/state-v2.json.gz"} {
+		state, err := os.ReadFile(fixture)
+		require.NoError(f, err)
+		f.Add(unzip(f, state))
+	}
 	f.Add([]byte(`{"version":1}`))
 	const maxSeries = 100
 	batches := between(traffic(fixtureSystem(), 8*minute), 400*time.Second, time.Hour)
