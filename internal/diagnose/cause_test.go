@@ -40,6 +40,8 @@ func TestHeadlines(t *testing.T) {
 		{shop.with("cart", func(o *operation) { o.uses[0].millis = 90 }), web, "cart is slow: 3 ms to 90 ms", "the span price became slower"},
 		{shop.with("cart", func(o *operation) { o.uses[1].millis = 70 }), web, "cart is slow: 0.1 ms to 70 ms", "its own connection pool"},
 		{slowDatabase.with("cart", func(o *operation) { o.uses[1].millis = 700 }), web, "cart-db is slow: 2 ms to 45 ms", "call from cart"},
+		{shop.with("cart", func(o *operation) { o.uses[1].millis, o.uses[1].failing = 900, 0.5 }), failing, "cart is slow: 0.1 ms to 900 ms", "its own connection pool"},
+		{shop.with("cart", func(o *operation) { o.uses[1].millis, o.uses[1].failing, o.uses[2].calls = 900, 1, 0.001 }), failing, "cart-db is slow: 0.1 ms to 900 ms", "connect from cart"},
 		{shop.with("cart", func(o *operation) { o.uses[2].calls = 30 }), web, "cart makes more calls: 1 to 30 per request", "calls of call to cart-db became more numerous"},
 		{web0(func(u *use) { u.calls = 10 }).with("cart", func(o *operation) { o.own = 12 }), slower("cart"), "web makes more calls: 1 to 10 per request", "more numerous"},
 		{web0(func(u *use) { u.millis = 60 }), overhead, "cart is slow to reach: 1 ms to 60 ms", "the way from web to cart and back"},

@@ -57,6 +57,7 @@ func (q *inquiry) failuresBelow(n *node, c *comparison, index int) float64 {
 }
 
 // blameTimeouts gives a node's failures to another party if it has become slow, and that is where the time went.
+// Those of a wait for a pool go where its time does.
 func (q *inquiry) blameTimeouts(n *node, c *comparison, t trail, failures float64) bool {
 	if !c.slower(moreNumerous) {
 		return false
@@ -65,7 +66,7 @@ func (q *inquiry) blameTimeouts(n *node, c *comparison, t trail, failures float6
 	timed.verdict = verdict{}
 	timed.spend(n, t, amount{added: c.added() * c.after.rate()})
 	suspect := timed.verdict.suspect()
-	if suspect == traced(n.site.Service) || timed.verdict.share(suspect) < sure || (!n.calls() && !c.slower(slow)) {
+	if (suspect == traced(n.site.Service) && !n.site.Pool) || timed.verdict.share(suspect) < sure || (!n.calls() && !c.slower(slow)) {
 		return false
 	}
 	q.verdict.absorb(&timed.verdict, failures/timed.verdict.total())

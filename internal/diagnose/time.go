@@ -85,12 +85,14 @@ func (q *inquiry) spendHere(n *node, c *comparison, t trail, spent amount) {
 	here.manner, here.reason = slowerCalls, t.reason
 	callee, known := q.callee(n, t)
 	if n.site.Pool {
-		// A pool runs dry when the calls that hold its connections are slow.
-		if holder := q.slowHolder(n); holder != nil {
+		// A pool runs dry when the calls that hold its connections are slow, or when no connection can be made.
+		switch holder, inUse := q.slowHolder(n); {
+		case holder != nil:
 			q.spend(holder, t, spent)
 			return
+		case inUse:
+			here.manner, known = inPool, false
 		}
-		here.manner, known = inPool, false
 	}
 	if known {
 		here.caller, here.callee = n.site.Service.Name, callee.Name
@@ -105,14 +107,17 @@ func (q *inquiry) spendHere(n *node, c *comparison, t trail, spent amount) {
 	q.verdict.add(here)
 }
 
-// slowHolder returns the call to a pool's peer that has slowed most, if they have as a whole.
-func (q *inquiry) slowHolder(pool *node) (slowest *node) {
-	var most, before, after float64
+// slowHolder returns the call to a pool's peer that has slowed most, if they have as a whole, and whether
+// any are still made.
+func (q *inquiry) slowHolder(pool *node) (slowest *node, inUse bool) {
+	const trickle = 0.05
+	var most, before, after, calls float64
 	for _, n := range pool.service.nodes {
 		if !n.calls() || n.site.Pool || n.site.Peer != pool.site.Peer {
 			continue
 		}
-		if c := q.compare(n); c.before.Count > 0 {
+		c := q.compare(n)
+		if calls += float64(c.after.Count); c.before.Count > 0 {
 			before, after = before+c.before.mean()*float64(c.after.Count), after+float64(c.after.Time)
 			if added := c.added() * float64(c.after.Count); added > most {
 				slowest, most = n, added
@@ -120,9 +125,9 @@ func (q *inquiry) slowHolder(pool *node) (slowest *node) {
 		}
 	}
 	if after < slow*before {
-		return nil
+		slowest = nil
 	}
-	return slowest
+	return slowest, calls > trickle*float64(q.compare(pool).after.Count)
 }
 
 // perSpan returns a part's amount for each of some spans, of which there were so many before and after.
