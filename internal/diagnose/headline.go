@@ -74,7 +74,7 @@ func (d *Diagnoser) conclude(last *Open, recovery *finding.Finding) {
 		}
 	}
 	d.outcome.Headlines = append(d.outcome.Headlines, change.Headline{
-		ID: digest(last.IncidentID, string(change.Ended)), IncidentID: last.IncidentID, Turn: change.Ended, Text: "Over: " + last.Headline, Alarm: last.Alarm,
+		ID: digest(last.IncidentID, string(change.Ended)), IncidentID: last.IncidentID, Turn: change.Ended, Text: last.Headline, Alarm: last.Alarm,
 		Suspect:     change.Service{Name: last.Suspect, Namespace: last.Namespace, Environment: recovery.Service.Environment},
 		SuspectKind: last.SuspectKind, Time: recovery.Time, DetectedTime: recovery.DetectedTime, Collector: recovery.Collector,
 	})
