@@ -56,7 +56,7 @@ func TestNoSpanAllocates(t *testing.T) {
 		p.read(batches[0].ResourceSpans(), b)
 		batches = batches[1:]
 	}))
-	assert.Len(t, b.Spans, 500)
+	assert.Greater(t, len(b.Spans), 300, "all requests and calls, and some steps")
 }
 
 func TestTheHeapStaysFlatUnderNewNames(t *testing.T) {

@@ -49,6 +49,14 @@ type pass struct {
 	resource pcommon.Map
 	labels   labels
 	doubts   int
+	// skimming says that its busy names may be skimmed.
+	skimming bool
+	tallies  tallies
+	steps    steps
+
+	unread []unread
+	// touched keeps the compiler from dropping the loads that fetch.
+	touched byte
 
 	// Of the span:
 	facts  facts
@@ -98,17 +106,33 @@ func (p *pass) release() {
 func (p *pass) readResource(from ptrace.ResourceSpans, r *resource) {
 	p.service, p.resource = r.service, from.Resource().Attributes()
 	index, fromDetector := r.first, r.service.Name == changespan.ServiceName
+	busy, first := !p.settings.Everything && r.isBusy(from), len(p.batch.Spans)
 	for _, scopeSpans := range from.ScopeSpans().All() {
 		spans := scopeSpans.Spans()
 		if index == r.first && spans.Len() > 0 {
 			p.label(p.resource, int64(spans.At(0).EndTimestamp()))
+			// What the operator said to look for on spans is looked for on all.
+			p.skimming = busy && p.labels.dimensions == 0 && p.settings.FailureCodes == FailureCodes{}
+			p.tallies.salt = r.sender ^ p.labels.dimensionsHash
 		}
-		for i, s := range spans.All() {
-			if !fromDetector || !changespan.Ours(s) {
+		for i := range spans.Len() {
+			if i%namesAtOnce == 0 {
+				p.fetchNames(spans, i, busy)
+			}
+			switch s := spans.At(i); {
+			case fromDetector && changespan.Ours(s):
+			case busy && s.Kind() == ptrace.SpanKindInternal && !s.ParentSpanID().IsEmpty() && s.Status().Code() != ptrace.StatusCodeError:
+				p.steps.postpone(s, index+i)
+			default:
 				p.readSpan(s, index+i)
 			}
 		}
 		index += spans.Len()
+	}
+	p.readAttributes()
+	if busy {
+		p.readSteps(p.batch.Spans[first:])
+		p.settle()
 	}
 }
 
@@ -146,14 +170,37 @@ func (p *pass) readSpan(from ptrace.Span, index int) {
 		if from.Status().Code() == ptrace.StatusCodeError {
 			s.Outcome, s.Reason = span.Failed, p.reason(from, "", "")
 		}
-	} else if !p.interpret(s, from, n) {
+	} else if !p.complete(s, from, n) {
 		b.Spans = b.Spans[:len(b.Spans)-1]
 		p.skip(role, span.ZeroDuration)
 	}
 }
 
+// complete skims a request or a call, or has its attributes read, and reports whether it counts.
+func (p *pass) complete(s *span.Span, from ptrace.Span, n *name) bool {
+	u, attributes := unread{to: s, from: from, name: n}, from.Attributes().Len()
+	if attributes == 0 {
+		return p.interpret(&u)
+	}
+	if s.Duration == 0 {
+		p.readAttributes()
+		return p.interpret(&u)
+	}
+	if p.skimming {
+		u.tally = p.tallyOf(n)
+	}
+	if u.tally != nil && u.tally.skims(s, attributes) && from.Status().Code() != ptrace.StatusCodeError {
+		s.Outcome, s.Reason, s.Traits = span.Succeeded, "", p.labels.plain
+		u.tally.site.assign(s, from)
+	} else if p.unread = append(p.unread, u); len(p.unread) == attributesAtOnce {
+		p.readAttributes()
+	}
+	return true
+}
+
 // interpret fills in what the attributes of a request or a call say, and reports whether it counts.
-func (p *pass) interpret(s *span.Span, from ptrace.Span, n *name) bool {
+func (p *pass) interpret(u *unread) bool {
+	s, from, n := u.to, u.from, u.name
 	attributes := from.Attributes()
 	p.facts.found = 0
 	if attributes.Len() > 0 {
@@ -168,12 +215,20 @@ func (p *pass) interpret(s *span.Span, from ptrace.Span, n *name) bool {
 		}
 	}
 	site := p.site(n, from)
-	s.Site, s.Idle = &site.Site, site.idle
-	if s.Role == span.Consumer || s.Idle {
-		s.Link = firstLink(from.Links())
+	site.assign(s, from)
+	if u.tally != nil {
+		u.tally.check(s, site, attributes.Len(), from.Status().Code() == ptrace.StatusCodeError)
 	}
 	s.Traits = p.traitsOf(s, attributes)
 	return true
+}
+
+// assign makes it the site of a span.
+func (at *site) assign(s *span.Span, from ptrace.Span) {
+	s.Site, s.Idle = &at.Site, at.idle
+	if s.Role == span.Consumer || s.Idle {
+		s.Link = firstLink(from.Links())
+	}
 }
 
 func (p *pass) skip(role span.Role, why span.Skip) {

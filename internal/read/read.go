@@ -21,6 +21,8 @@ type Settings struct {
 	// Exclude has at most MaxRules rules.
 	Exclude      []Rule
 	FailureCodes FailureCodes
+	// Everything reads all attributes and steps, however busy their sender is.
+	Everything bool
 	// MaxSeries sizes the caches.
 	MaxSeries int
 }
@@ -56,6 +58,7 @@ type shared struct {
 	// keys says whether a key may be a trait.
 	keys     *intern.Cache[bool]
 	censuses *intern.Cache[*census]
+	records  *intern.Cache[*record]
 	routes   *routes
 }
 
@@ -66,7 +69,7 @@ func newShared(maxSeries int) shared {
 	return shared{
 		names: intern.New[name](many), sites: intern.New[site](many), routes: newRoutes(2 * many),
 		services: intern.New[service](few), traits: intern.New[span.Traits](few), reasons: intern.New[string](few),
-		keys: intern.New[bool](few), censuses: intern.New[*census](few),
+		keys: intern.New[bool](few), censuses: intern.New[*census](few), records: intern.New[*record](few),
 	}
 }
 

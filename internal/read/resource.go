@@ -2,6 +2,8 @@ package read
 
 import (
 	"cmp"
+	"math"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/collector/pdata/pcommon"
@@ -10,13 +12,16 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
+// busyResource is how many spans a second make it worth choosing which to read in full.
+const busyResource = 200
+
 // resource is one ResourceSpans of a batch.
 type resource struct {
 	service *service
 	sender  uint64
 	device  bool
-	// first is the position of its first span in the batch.
-	first int
+	// first is the position of its first span in the batch, and count their number.
+	first, count int
 	// next is the index of its sender's next resource, or 0. If it follows, there is an earlier one.
 	next    int
 	follows bool
@@ -32,6 +37,7 @@ func (p *pass) survey(all ptrace.ResourceSpansSlice) (total int) {
 		for _, scopeSpans := range resourceSpans.ScopeSpans().All() {
 			total += scopeSpans.Spans().Len()
 		}
+		r.count = total - r.first
 		if all.Len() > 1 {
 			if earlier, ok := p.latest[r.sender]; ok {
 				p.resources[earlier].next, r.follows = i, true
@@ -41,6 +47,22 @@ func (p *pass) survey(all ptrace.ResourceSpansSlice) (total int) {
 		p.resources = append(p.resources, r)
 	}
 	return total
+}
+
+// isBusy reports whether a resource has many spans in a short time. Spans are sent in about the
+// order in which they end, so the first and last of each scope tell the time.
+func (r *resource) isBusy(from ptrace.ResourceSpans) bool {
+	if r.count < fullGroup {
+		return false
+	}
+	oldest, newest := pcommon.Timestamp(math.MaxUint64), pcommon.Timestamp(0)
+	for _, scopeSpans := range from.ScopeSpans().All() {
+		if spans := scopeSpans.Spans(); spans.Len() > 0 {
+			first, last := spans.At(0).EndTimestamp(), spans.At(spans.Len()-1).EndTimestamp()
+			oldest, newest = min(oldest, first, last), max(newest, first, last)
+		}
+	}
+	return newest-oldest <= pcommon.Timestamp(time.Duration(r.count)*time.Second/busyResource)
 }
 
 // identify returns the service of a resource, and what tells its process from others.

@@ -7,7 +7,7 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
-// Sampled is how many of a site's lowest trace hashes in each second are sure to come with their
+// Sampled is how many of a site's lowest trace hashes in each second are meant to come with their
 // span's discovered traits. The stages after this one keep no more as samples.
 const Sampled = 12
 

@@ -1,0 +1,106 @@
+package read
+
+import (
+	"math"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
+
+	"github.com/otel-cpd/otel-cpd/internal/span"
+)
+
+// Steps matter only in the traces that the link stage follows, so those of a busy resource wait
+// until its requests are known. The numbers here must keep every trace that link's quota takes.
+const (
+	// followedPerSecond is how many of a site's requests keep their steps in a second. It is a
+	// quarter over the quota, which may be counted over other spans than one resource's.
+	followedPerSecond = 20
+	// Spans are taken to cover at least shortestGroup, or timedGroup if there are fewer than fullGroup.
+	shortestGroup = time.Second / 8
+	timedGroup    = 2 * time.Second
+	fullGroup     = 128
+	// A request that is not in the batch is taken to be of a site with one in usualShare of those that are.
+	usualShare = 4
+)
+
+// step is an internal span that waits.
+type step struct {
+	from              ptrace.Span
+	trace, id, parent uint64
+	index             int
+}
+
+// steps chooses among the steps of one resource.
+type steps struct {
+	waiting []step
+	// counts has the number of requests by site. Sites that share a place share a quota, as in link.
+	counts [256]uint32
+	// The sets are of traces, and then of spans. A member that is taken for another only keeps more steps.
+	served, followed, calls, callers bitset
+}
+
+// bitset is a set of hashes, in which a few that were never added are found too.
+type bitset [1 << 8]uint64
+
+func (b *bitset) add(hash uint64)      { b[uint8(hash>>6)] |= 1 << (hash % 64) }
+func (b *bitset) has(hash uint64) bool { return b[uint8(hash>>6)]>>(hash%64)&1 != 0 }
+
+func (t *steps) postpone(from ptrace.Span, index int) {
+	trace := span.TraceHash(from.TraceID(), int64(from.EndTimestamp()))
+	t.waiting = append(t.waiting, step{from, trace, idOf(from.SpanID()), idOf(from.ParentSpanID()), index})
+}
+
+// readSteps reads the waiting steps that can matter, given the resource's other spans.
+func (p *pass) readSteps(others []span.Span) {
+	t := &p.steps
+	if len(t.waiting) == 0 {
+		return
+	}
+	limit := t.follow(others)
+	// A span inside another of its role is known as such only by the steps between the two.
+	for i := range t.waiting {
+		if s := &t.waiting[i]; t.callers.has(s.trace^s.id) || t.calls.has(s.trace^s.parent) {
+			t.followed.add(s.trace)
+		}
+	}
+	for i := range t.waiting {
+		if s := &t.waiting[i]; t.followed.has(s.trace) || (s.trace>>32 <= limit && !t.served.has(s.trace)) {
+			p.readSpan(s.from, s.index)
+		}
+	}
+	clear(t.waiting)
+	*t = steps{waiting: t.waiting[:0]}
+}
+
+// follow fills the sets. It returns the limit for the top half of the hash of a trace with no request here.
+func (t *steps) follow(spans []span.Span) uint64 {
+	oldest, newest, requests := int64(math.MaxInt64), int64(0), uint64(0)
+	for i := range spans {
+		s := &spans[i]
+		oldest, newest = min(oldest, s.End), max(newest, s.End)
+		if s.Role.Serves() {
+			t.counts[uint8(s.Site.Hash)]++
+			requests++
+		}
+	}
+	least := shortestGroup
+	if len(spans) < fullGroup {
+		least = timedGroup
+	}
+	allowed := uint64(min(max(time.Duration(newest-oldest), least), time.Hour).Seconds() * followedPerSecond * math.MaxUint32)
+	for i := range spans {
+		s := &spans[i]
+		if s.Role.Calls() || s.Idle {
+			t.calls.add(s.Trace ^ s.ID())
+		}
+		if !s.Role.Serves() {
+			continue
+		}
+		t.served.add(s.Trace)
+		t.callers.add(s.Trace ^ s.Parent)
+		if s.Outcome == span.Failed || (s.Trace>>32)*uint64(t.counts[uint8(s.Site.Hash)]) <= allowed {
+			t.followed.add(s.Trace)
+		}
+	}
+	return allowed / max(requests/usualShare, 1)
+}
