@@ -24,6 +24,8 @@ type episode struct {
 	Size       float32 `json:"size"`
 	Base       float32 `json:"base"`
 	Divergence float32 `json:"divergence,omitempty"`
+	// Added is the requests a second that a rise in rate added.
+	Added float32 `json:"added,omitempty"`
 }
 
 func (e *episode) stands() bool { return e.Lasted == 0 && !e.Recovery }
@@ -68,6 +70,9 @@ func newEpisode(c *change.Change, onset time.Duration, earlier []episode) episod
 	default:
 		e.Size = float32(high / max(low, high/largest, math.SmallestNonzeroFloat32))
 	}
+	if c.Signal == change.Rate && c.Direction == change.Up {
+		e.Added = float32(high - low)
+	}
 	return e
 }
 
@@ -76,10 +81,11 @@ func newEpisode(c *change.Change, onset time.Duration, earlier []episode) episod
 const clearly = 2
 
 // worseThan also asks how far the histograms diverge, since a median that triples is worse than
-// a tail that does. Divergence grows with the square of a move.
+// a tail that does. Divergence grows with the square of a move. The same added requests are a larger
+// factor in one operation than in its service, and on a quiet day.
 func (e *episode) worseThan(usual *episode) bool {
 	const slight = 0.1
-	return e.Size > clearly*usual.Size || (usual.Divergence > 0 && e.Divergence > clearly*clearly*usual.Divergence+slight)
+	return (e.Size > clearly*usual.Size && e.Added >= clearly*usual.Added) || (usual.Divergence > 0 && e.Divergence > clearly*clearly*usual.Divergence+slight)
 }
 
 // typical returns the greater of two episodes in each respect, unless it was clearly the greater:
@@ -88,6 +94,7 @@ func typical(a, b *episode) episode {
 	return episode{
 		Size:       greater(a.Size, b.Size, clearly),
 		Divergence: greater(a.Divergence, b.Divergence, clearly*clearly),
+		Added:      max(a.Added, b.Added),
 		Lasted:     int32(greater(float32(a.Lasted), float32(b.Lasted), 2*longer)),
 	}
 }

@@ -36,6 +36,8 @@ type topic struct {
 
 func topicOf(c *change.Change) topic { return topic{c.Service, c.Signal, c.Direction} }
 
+func (t topic) traffic() bool { return t.Signal != change.Latency && t.Signal != change.Errors }
+
 // Memory remembers two weeks of changes. A T is what the caller wants back if a change that was
 // taken for routine turns out not to be. The zero value is ready for use.
 type Memory[T any] struct {
@@ -70,17 +72,28 @@ func (m *Memory[T]) Began(c *change.Change, onset time.Duration, value T) (routi
 		if usual.Lasted == 0 {
 			h.Until, h.Endless = c.Time.Add(heldFor), true
 		}
-		m.held = append(m.held, h)
+		m.hold(&h)
 		return true, nil
 	}
 	return false, m.release(func(h *held[T]) bool { return h.Topic == t && h.Series == e.Series && !h.Endless })
+}
+
+// hold adds a routine change. One in traffic explains why those before it go on, as the weekend does
+// the lull after a job.
+func (m *Memory[T]) hold(h *held[T]) {
+	for i := range m.held {
+		if old := &m.held[i]; old.Topic == h.Topic && h.Topic.traffic() && h.Endless && !old.Endless {
+			old.Until, old.Endless = h.Until, true
+		}
+	}
+	m.held = append(m.held, *h)
 }
 
 // Ended takes the recovery of the change with an onset, and reports whether that was routine.
 func (m *Memory[T]) Ended(c *change.Change, onset time.Duration) (routine bool) {
 	t, series := topicOf(c), seriesOf(c)
 	// Where load comes and goes, a move that ends one change today begins another tomorrow.
-	if c.Signal != change.Latency && c.Signal != change.Errors {
+	if t.traffic() {
 		m.remember(t, newEpisode(c, onset, nil), c.Time)
 	}
 	t.Direction = opposite(c.Direction)

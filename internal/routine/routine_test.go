@@ -243,3 +243,29 @@ func TestTheUsualEndOfALoadIsRoutineAsAFallToo(t *testing.T) {
 		assert.True(t, routine)
 	}
 }
+
+func TestTheSameAddedRequestsAreNoWorseInOneOperation(t *testing.T) {
+	m := new(Memory[string])
+	for d, c := range []struct {
+		operation     string
+		before, after float64
+		routine       bool
+	}{{"", 24, 36, false}, {"", 24, 36, false}, {"import", 4, 16, true}, {"import", 4, 60, false}} {
+		rise := &change.Change{Subject: change.Subject{Operation: c.operation}, Signal: change.Rate, Direction: change.Up, Time: at(d, 0), Before: c.before, After: c.after}
+		routine, _ := begin(m, rise, "")
+		assert.Equal(t, c.routine, routine, d)
+	}
+}
+
+func TestALullThatRunsIntoTheNightIsNotOverdue(t *testing.T) {
+	m := new(Memory[string])
+	for d := range 3 {
+		lull := &change.Change{Signal: change.Rate, Direction: change.Down, Time: at(d, 0), Before: 10, After: 5}
+		begin(m, lull, "lull")
+		if d < 2 {
+			m.Ended(recovery(lull, 20*time.Minute), lull.Time.Sub(monday))
+		}
+		begin(m, &change.Change{Signal: change.Rate, Direction: change.Down, Time: at(d, 40*time.Minute), Before: 5, After: 2}, "night")
+	}
+	assert.Empty(t, m.Overdue(at(2, 3*time.Hour)))
+}
