@@ -72,21 +72,10 @@ func (m *Memory[T]) Began(c *change.Change, onset time.Duration, value T) (routi
 		if usual.Lasted == 0 {
 			h.Until, h.Endless = c.Time.Add(heldFor), true
 		}
-		m.hold(&h)
+		m.held = append(m.held, h)
 		return true, nil
 	}
 	return false, m.release(func(h *held[T]) bool { return h.Topic == t && h.Series == e.Series && !h.Endless })
-}
-
-// hold adds a routine change. One in traffic explains why those before it go on, as the weekend does
-// the lull after a job.
-func (m *Memory[T]) hold(h *held[T]) {
-	for i := range m.held {
-		if old := &m.held[i]; old.Topic == h.Topic && h.Topic.traffic() && h.Endless && !old.Endless {
-			old.Until, old.Endless = h.Until, true
-		}
-	}
-	m.held = append(m.held, *h)
 }
 
 // Ended takes the recovery of the change with an onset, and reports whether that was routine.
@@ -106,6 +95,10 @@ func (m *Memory[T]) Ended(c *change.Change, onset time.Duration) (routine bool) 
 	}
 	m.release(func(h *held[T]) bool {
 		ended := h.Topic == t && ends(h.Series, h.Onset)
+		// Traffic that has moved on and back since has settled at its level, as when a lull runs into the night.
+		if h.Topic == t && h.Series == series && t.traffic() && !h.Endless {
+			h.Until, h.Endless = c.Time.Add(heldFor), true
+		}
 		routine = routine || (ended && h.Onset == onset)
 		return ended
 	})

@@ -265,7 +265,9 @@ func TestALullThatRunsIntoTheNightIsNotOverdue(t *testing.T) {
 		if d < 2 {
 			m.Ended(recovery(lull, 20*time.Minute), lull.Time.Sub(monday))
 		}
-		begin(m, &change.Change{Signal: change.Rate, Direction: change.Down, Time: at(d, 40*time.Minute), Before: 5, After: 2}, "night")
+		night := &change.Change{Signal: change.Rate, Direction: change.Down, Time: at(d, 30*time.Minute), Before: 5, After: 2}
+		begin(m, night, "night")
+		m.Ended(recovery(night, 10*time.Minute), night.Time.Sub(monday))
 	}
 	assert.Empty(t, m.Overdue(at(2, 3*time.Hour)))
 }
