@@ -67,12 +67,7 @@ func (*summaryConnector) Capabilities() consumer.Capabilities { return consumer.
 
 // ConsumeTraces never fails.
 func (c *summaryConnector) ConsumeTraces(ctx context.Context, traces ptrace.Traces) error {
-	defer func() {
-		if cause := recover(); cause != nil {
-			c.skip("internal_error", int64(traces.SpanCount()))
-			c.logger.Error("Summarizing failed: please report this", zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
-		}
-	}()
+	defer c.survive(traces.SpanCount())
 	now := c.clock.Now()
 	switch t, _ := c.tenants.find(ctx, now); { // newConnector has shown that the settings work.
 	case t == nil:
@@ -85,6 +80,14 @@ func (c *summaryConnector) ConsumeTraces(ctx context.Context, traces ptrace.Trac
 		}
 	}
 	return nil
+}
+
+// survive is deferred, and keeps a panic from the collector. It counts the spans that the work was for.
+func (c *summaryConnector) survive(spans int) {
+	if cause := recover(); cause != nil {
+		c.skip("internal_error", int64(spans))
+		c.logger.Error("Summarizing failed: please report this", zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
+	}
 }
 
 func (c *summaryConnector) Start(context.Context, component.Host) error {
@@ -150,6 +153,7 @@ func (c *summaryConnector) tick() {
 
 // send tries each message once. Retries are the exporter's.
 func (c *summaryConnector) send(ctx context.Context, t *tenant) {
+	defer c.survive(0)
 	for message, size := range t.sender.Messages() {
 		if err := c.next.ConsumeTraces(client.NewContext(ctx, t.client), message); err != nil {
 			c.count("refused", 1)

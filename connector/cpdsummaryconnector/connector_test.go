@@ -57,6 +57,21 @@ func TestAnExporterThatRefusesFailsNoSpans(t *testing.T) {
 	})
 }
 
+func TestAPanicEndsNeitherTheCollectorNorTheMessages(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, m, calls := startTiers(t, 0, nil), new(member), 0
+		r.connect(m, func(context.Context, ptrace.Traces) error {
+			if calls++; calls == 1 {
+				panic("a bug")
+			}
+			return nil
+		})
+		r.wait(5 * time.Second)
+		assert.Positive(t, m.counted(t, "messages", "outcome", "sent"))
+		assert.Equal(t, "a bug", r.logs.TakeAll()[0].ContextMap()["cause"])
+	})
+}
+
 func TestAnExporterThatBlocksHoldsUpNeitherSpansNorAShutdown(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, m := startTiers(t, 0, nil), new(member)

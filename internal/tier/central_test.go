@@ -93,6 +93,22 @@ func TestCountsAreWholeOrUnobserved(t *testing.T) {
 	}
 }
 
+func TestTrafficThatWaversDoesNotUnsettleALostShare(t *testing.T) {
+	c, gone, survivor := newCentre(), newSender(1), newSender(2)
+	for at := range 400 {
+		spans := uint32(10)
+		if at < 100 {
+			c.receive(at, second(gone, at, spans)...)
+		} else if at > 200 && at%60 < 20 {
+			spans = 16
+		}
+		c.receive(at, second(survivor, at, spans)...)
+	}
+	for at := 200; at < 400; at++ {
+		require.True(t, c.observed(at), "second %d", at)
+	}
+}
+
 func TestAFallLongAfterAShareMovedIsSeen(t *testing.T) {
 	c, gone, survivor := newCentre(), newSender(1), newSender(2)
 	for at := range 1000 {
@@ -234,7 +250,7 @@ func TestStateIsBounded(t *testing.T) {
 func FuzzReceive(f *testing.F) {
 	good := second(newSender(1), 5, 10)[0].Data
 	set := good[len(new(header).append(nil)) : len(good)-crc32.Size]
-	f.Add(uint64(1), int64(epoch.UnixNano()), int64(0), set)
+	f.Add(uint64(1), epoch.UnixNano(), int64(0), set)
 	f.Add(uint64(1<<62), int64(latestClock), int64(longestIdle), set)
 	f.Fuzz(func(t *testing.T, number uint64, clock, idle int64, set []byte) {
 		c, s := newCentre(), newSender(1)

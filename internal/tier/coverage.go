@@ -25,6 +25,9 @@ const (
 	// A share that has moved is forgotten after as long as it was lost, within these bounds. Until then a
 	// fall in all traffic by that share is put down to its loss.
 	leastDoubt, mostDoubt = time.Minute, 10 * time.Minute
+	// A share is lost when all but wavering of it is missing, and then until only so much is. Noise would
+	// otherwise unsettle the counts again and again.
+	wavering = 1.0 / 3
 	// leastHeard is the least part of the traffic that is taken to stand for the whole.
 	leastHeard = 0.1
 )
@@ -182,8 +185,8 @@ func (c *coverage) decide(streams []*stream, notes *notes) {
 	for _, s := range absent {
 		was := s.lost
 		if known {
-			// The two explanations are equally good at their geometric mean.
-			s.lost = heard*heard < (1-lost)*(1-lost-s.share)
+			missing := (1 - lost - heard) / s.share
+			s.lost = missing > 1-wavering || (s.lost && missing > wavering)
 		}
 		switch {
 		case s.lost:

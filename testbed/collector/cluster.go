@@ -17,7 +17,8 @@ const FullBinary = "bin/otelcol-cpd-full"
 
 // routing is merged over the balancer's example. It turns both of its queues
 // off: their parallel senders reorder batches by milliseconds, which is minutes
-// of span time when traffic is sent as fast as it will go.
+// of span time when traffic is sent as fast as it will go. With no queue, retries
+// to a dead member would hold up the sender.
 const routing = `
 exporters:
   load_balancing:
@@ -26,6 +27,7 @@ exporters:
     protocol:
       otlp:
         sending_queue: {enabled: false}
+        retry_on_failure: {enabled: false}
 `
 
 // toFile is merged over the example of each tier, and stands in for its backend.
