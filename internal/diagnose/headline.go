@@ -69,8 +69,8 @@ func (d *Diagnoser) announce(i *incident, clock finding.Clock) {
 func (d *Diagnoser) conclude(last *Open, recovery *finding.Finding) {
 	if i := d.find(last.IncidentID); i != nil {
 		if i.over, i.reviewAt = recovery.Onset, 0; len(i.alarms) > 0 {
-			troubles := d.ledger.troubles
-			d.ledger.troubles = append(troubles[max(len(troubles)-maxTroubles+1, 0):], stretch{seconds(i.first.Onset), seconds(i.over)})
+			l := &d.ledger
+			l.troubles = append(l.troubles[max(len(l.troubles)-maxTroubles+1, 0):], stretch{seconds(i.first.Onset), seconds(i.over)})
 		}
 	}
 	d.outcome.Headlines = append(d.outcome.Headlines, change.Headline{

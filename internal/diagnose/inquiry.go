@@ -79,7 +79,7 @@ func (l *ledger) judge(f *finding.Finding, now time.Duration) verdict {
 	}
 	if q.verdict.total() == 0 {
 		// Nothing else is known, so the change speaks for itself.
-		q.verdict.add(place{site: site{owner: traced(f.Service), manner: itself, name: f.Change.Label()}, added: negligible})
+		q.verdict.add(place{site: site{owner: traced(f.Service), manner: itself, name: f.Label()}, added: negligible})
 	}
 	return q.verdict
 }
