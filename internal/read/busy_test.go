@@ -148,6 +148,19 @@ func TestTheSamplesOfABusyNameHaveTheirTraits(t *testing.T) {
 	assert.Greater(t, samples, Sampled*seconds*98/100)
 }
 
+func TestStepsWhoseRequestIsYetToComeAreKeptByTheirHash(t *testing.T) {
+	s := new(sender)
+	b := readAll(New(usual), s.batch(1000, func(i int) {
+		if i%2 == 0 {
+			s.root(server, "busy", "")
+		} else {
+			s.add(pcommon.SpanID{7: 1}, internal, "early", "")
+		}
+	}))
+	assert.InDelta(t, followedPerSecond, count(b, func(s span.Span) bool { return s.Role == span.Internal && s.Trace>>32 < 20<<32/500 }), 12)
+	assert.Less(t, len(b.Spans), 560)
+}
+
 func TestABusySenderKeepsTheStepsThatCanMatter(t *testing.T) {
 	s := new(sender)
 	b := readAll(New(usual), s.batch(500, func(i int) {

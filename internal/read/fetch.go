@@ -22,6 +22,13 @@ type unread struct {
 	tally *tally
 }
 
+func touch(text string) byte {
+	if text == "" {
+		return 0
+	}
+	return text[0] + text[len(text)-1]
+}
+
 // fetchNames touches the next spans, and the names that are sure to be read.
 func (p *pass) fetchNames(spans ptrace.SpanSlice, first int, busy bool) {
 	if spans.At(first).Attributes().Len() == 0 {
@@ -31,8 +38,8 @@ func (p *pass) fetchNames(spans ptrace.SpanSlice, first int, busy bool) {
 	for i := first; i < min(first+namesAtOnce, spans.Len()); i++ {
 		s := spans.At(i)
 		touched += byte(s.Status().Code()) + s.ParentSpanID()[7]
-		if name := s.Name(); name != "" && (!busy || s.Kind() != ptrace.SpanKindInternal) {
-			touched += name[0] + name[len(name)-1]
+		if !busy || s.Kind() != ptrace.SpanKindInternal {
+			touched += touch(s.Name())
 		}
 	}
 	p.touched = touched

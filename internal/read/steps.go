@@ -2,6 +2,7 @@ package read
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
@@ -19,8 +20,6 @@ const (
 	shortestGroup = time.Second / 8
 	timedGroup    = 2 * time.Second
 	fullGroup     = 128
-	// A request that is not in the batch is taken to be of a site with one in usualShare of those that are.
-	usualShare = 4
 )
 
 // step is an internal span that waits.
@@ -63,24 +62,31 @@ func (p *pass) readSteps(others []span.Span) {
 			t.followed.add(s.trace)
 		}
 	}
+	kept := t.waiting[:0]
 	for i := range t.waiting {
 		if s := &t.waiting[i]; t.followed.has(s.trace) || (s.trace>>32 <= limit && !t.served.has(s.trace)) {
-			p.readSpan(s.from, s.index)
+			kept = append(kept, *s)
 		}
+	}
+	for i := range kept {
+		p.touched += touch(kept[i].from.Name())
+	}
+	for i := range kept {
+		p.readSpan(kept[i].from, kept[i].index)
 	}
 	clear(t.waiting)
 	*t = steps{waiting: t.waiting[:0]}
 }
 
-// follow fills the sets. It returns the limit for the top half of the hash of a trace with no request here.
+// follow fills the sets. It returns the limit for the top half of the hash of a trace with no request
+// here, which is that of the busiest site.
 func (t *steps) follow(spans []span.Span) uint64 {
-	oldest, newest, requests := int64(math.MaxInt64), int64(0), uint64(0)
+	oldest, newest := int64(math.MaxInt64), int64(0)
 	for i := range spans {
 		s := &spans[i]
 		oldest, newest = min(oldest, s.End), max(newest, s.End)
 		if s.Role.Serves() {
 			t.counts[uint8(s.Site.Hash)]++
-			requests++
 		}
 	}
 	least := shortestGroup
@@ -102,5 +108,5 @@ func (t *steps) follow(spans []span.Span) uint64 {
 			t.followed.add(s.Trace)
 		}
 	}
-	return allowed / max(requests/usualShare, 1)
+	return allowed / uint64(max(slices.Max(t.counts[:]), 1))
 }
