@@ -111,12 +111,18 @@ func (l *latency) recoveryOf(c criteria, in *input, i int) (Finding, bool) {
 		if open.tooSoonToEnd(c, in, onset) {
 			break
 		}
-		if after := sortedCodes(samples[first:]); open.undoneBy(c, after, &l.wander.Wander) {
+		if after := sortedCodes(samples[first:]); !open.mayBeARun(now.Start(), len(after)) && open.undoneBy(c, after, &l.wander.Wander) {
 			return l.close(c, now.At, i, onset, after, score), true
 		}
 		break
 	}
 	return Finding{}, false
+}
+
+// mayBeARun reports whether so many spans at the old level may only be a run of one kind of request. That
+// is so if the level was known from a few spans, which may have been another, and the new one has long been the norm.
+func (o *openLatency) mayBeARun(now time.Duration, spans int) bool {
+	return o.base.weight < longestRun && now-o.Onset > improvementOpenFor && spans <= longestRun
 }
 
 // shareIn returns the share of spans beyond the cut in a baseline from after the change.

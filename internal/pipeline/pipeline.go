@@ -81,8 +81,9 @@ func New(settings Settings) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
+	settings.Read.Everything = settings.Tap != nil // A tap is shown every span, so none may be skipped.
 	p := &Pipeline{
-		settings: settings, reader: read.New(settings.Read), linker: link.New(link.Settings{MaxSeries: settings.MaxSeries, Everything: settings.Tap != nil}),
+		settings: settings, reader: read.New(settings.Read), linker: link.New(link.Settings{MaxSeries: settings.MaxSeries, Everything: settings.Read.Everything}),
 		table: summarize.NewTable(settings.MaxSeries), detector: detector, diagnoser: diagnose.New(settings.MaxSeries),
 	}
 	p.clock.Time = p.placer.Timeline.Time
