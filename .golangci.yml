@@ -72,6 +72,7 @@ linters:
             - github.com/otel-cpd/otel-cpd/internal/intern$
             - github.com/otel-cpd/otel-cpd/internal/measure$
             - github.com/otel-cpd/otel-cpd/internal/span$
+            - github.com/otel-cpd/otel-cpd/internal/spin$
           deny: *plain
         summarize:
           files: ["**/internal/summarize/**", "!$test"]

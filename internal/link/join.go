@@ -2,10 +2,10 @@ package link
 
 import (
 	"math/bits"
-	"sync"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/span"
+	"github.com/otel-cpd/otel-cpd/internal/spin"
 )
 
 const (
@@ -40,7 +40,7 @@ type offer struct {
 // joins holds ends until the other one arrives, in either order and in any batch. A newer end
 // overwrites whatever is in its place, so under overload a share of the calls is still joined.
 type joins struct {
-	mu    sync.Mutex
+	mu    spin.Mutex
 	cells []end
 	// waited ends have come since a time.
 	waited int
