@@ -54,7 +54,9 @@ func (z *Summarizer) stepOf(at time.Duration) time.Duration {
 
 // clearIndex makes room for n entries, and returns the mask of a place.
 func (z *Summarizer) clearIndex(n int) uint64 {
-	z.index = append(z.index[:0], make([]int32, 2<<bits.Len(uint(n)))...)
+	size := 2 << bits.Len(uint(n))
+	z.index = slices.Grow(z.index[:0], size)[:size]
+	clear(z.index)
 	return uint64(len(z.index) - 1)
 }
 
