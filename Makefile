@@ -2,8 +2,8 @@
 # collectors, cpd and the tests share one build cache and need no C compiler.
 export CGO_ENABLED := 0
 
-# `make test RACE=1` adds the race detector, which does need a C compiler.
-GO_TEST := $(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race,go test)
+# `make test RACE=1` adds the race detector, which does need a C compiler, and makes the long tests ten times longer.
+GO_TEST := $(if $(filter 1,$(RACE)),CGO_ENABLED=1 go test -race -timeout 30m,go test)
 
 MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod testbed/go.mod examples/*/go.mod))
 PLATFORMS := linux/arm64 darwin/arm64 windows/amd64
