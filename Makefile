@@ -21,9 +21,11 @@ build: bin/otelcol-cpd bin/cpd ## Build bin/otelcol-cpd and bin/cpd
 demo: build ## Name a slow simulated database with a real collector, and write a report
 	@cd testbed && go run ./cmd/demo
 
+# The test of the heap has one goroutine, and would take many minutes under the race detector.
 # Go's test cache does not see the binaries that the testbed runs, hence -count=1.
 test: bin/otelcol-cpd ## Run the unit and end-to-end tests (RACE=1 adds the race detector)
-	$(GO_TEST) ./...
+	$(GO_TEST) -skip LeaveTheHeapFlat ./...
+	go test -run LeaveTheHeapFlat ./processor/cpdprocessor
 	cd testbed && $(GO_TEST) -count=1 ./...
 
 test-integration: build bin/otelcol-cpd-full bin/tools/builder bin/tools/jaeger ## Test with Jaeger, PostgreSQL, a load balancer and outside installs (needs git, promtool and PostgreSQL; RUN= picks tests)
