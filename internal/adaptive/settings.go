@@ -44,7 +44,7 @@ func Preset(sensitivity string) (Settings, bool) {
 			LatencyRatio: 1.75, Latency: 10 * time.Millisecond, ErrorRate: 0.04, RateRatio: 2.5, MixShare: 0.2,
 		},
 		"medium": {
-			Evidence: 12, Pause: 5250 * time.Millisecond, Burst: 30 * time.Second, Witnesses: 300, Stalls: true,
+			Evidence: 12, Pause: 5400 * time.Millisecond, Burst: 30 * time.Second, Witnesses: 300, Stalls: true,
 			LatencyRatio: 1.25, Latency: 3 * time.Millisecond, ErrorRate: 0.01, RateRatio: 1.5, MixShare: 0.1,
 		},
 		"high": {
