@@ -7,16 +7,9 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
-const (
-	// linkedPerSecond is about how many spans of one site and sender are linked in a second. It
-	// is a little more than a summary keeps as samples, so an overhead's are full too.
-	linkedPerSecond = 16
-	// A group is taken to cover at least shortestGroup. One with fewer than fullGroup spans was sent
-	// by a timer, so they may be a burst in a quiet time, and it is taken to cover timedGroup.
-	shortestGroup = time.Second / 8
-	timedGroup    = 2 * time.Second
-	fullGroup     = 128
-)
+// linkedPerSecond is about how many spans of one site and sender are linked in a second. It
+// is a little more than a summary keeps as samples, so an overhead's are full too.
+const linkedPerSecond = 16
 
 // quota chooses the spans of a busy site that are linked. It goes by a hash, so both
 // ends of a call choose alike, and it keeps nothing from one group to the next.
@@ -29,11 +22,7 @@ type quota struct {
 }
 
 func (q *quota) count(group *span.Placed, everything bool) {
-	least := shortestGroup
-	if len(group.Spans) < fullGroup {
-		least = timedGroup
-	}
-	q.allowed = uint64(max(group.Newest-group.Oldest, least) * linkedPerSecond / time.Second)
+	q.allowed = uint64(span.Covered(len(group.Spans), group.Newest-group.Oldest) * linkedPerSecond / time.Second)
 	if q.all = true; everything || uint64(len(group.Spans)) <= q.allowed {
 		return
 	}

@@ -142,10 +142,10 @@ func TestTheSamplesOfABusyNameHaveTheirTraits(t *testing.T) {
 		r.Read(s.batch(1000, func(i int) { s.root(server, "GET /item", fmt.Sprint("tenant.id=t", i%3)) }), b)
 		slices.SortFunc(b.Spans, func(a, b span.Span) int { return cmp.Compare(a.Trace, b.Trace) })
 		discovered += count(b, hasTenant)
-		samples += count(&span.Batch{Spans: b.Spans[:Sampled]}, hasTenant)
+		samples += count(&span.Batch{Spans: b.Spans[:span.Sampled]}, hasTenant)
 	}
 	assert.Less(t, discovered, 25*seconds)
-	assert.Greater(t, samples, Sampled*seconds*98/100)
+	assert.Greater(t, samples, span.Sampled*seconds*98/100)
 }
 
 func TestStepsWhoseRequestIsYetToComeAreKeptByTheirHash(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
+	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
 // busyResource is how many spans a second make it worth choosing which to read in full.
@@ -52,7 +53,7 @@ func (p *pass) survey(all ptrace.ResourceSpansSlice) (total int) {
 // isBusy reports whether a resource has many spans in a short time. Spans are sent in about the
 // order in which they end, so the first and last of each scope tell the time.
 func (r *resource) isBusy(from ptrace.ResourceSpans) bool {
-	if r.count < fullGroup {
+	if r.count < span.FullGroup {
 		return false
 	}
 	oldest, newest := pcommon.Timestamp(math.MaxUint64), pcommon.Timestamp(0)

@@ -7,18 +7,14 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
-// Sampled is how many of a site's lowest trace hashes in each second are meant to come with their
-// span's discovered traits. The stages after this one keep no more as samples.
-const Sampled = 12
-
-// samples tells, within a batch, the spans that cannot become samples. Two seconds that meet in a
-// slot push each other out, which only admits more.
+// samples tells, within a batch, the spans that cannot become samples, and so need no discovered traits.
+// Two seconds that meet in a slot push each other out, which only admits more.
 type samples struct {
 	batch uint64
 	slots [64]struct {
 		key uint64
 		// lowest holds the top bits of distinct trace hashes, rising.
-		lowest [Sampled]uint16
+		lowest [span.Sampled]uint16
 		n      int
 	}
 }
@@ -37,10 +33,10 @@ func (t *samples) admit(s *span.Span) bool {
 	if i > 0 && slot.lowest[i-1] == rank {
 		return true
 	}
-	if i == Sampled {
+	if i == span.Sampled {
 		return false
 	}
-	slot.n = min(slot.n+1, Sampled)
+	slot.n = min(slot.n+1, span.Sampled)
 	copy(slot.lowest[i+1:slot.n], slot.lowest[i:])
 	slot.lowest[i] = rank
 	return true

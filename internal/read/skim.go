@@ -14,7 +14,7 @@ import (
 const (
 	// busyName is how many spans a second a name needs, from one sender, to be skimmed.
 	busyName = 50
-	// checkedPerSecond is about how many of them are read for their low trace hash. The Sampled
+	// checkedPerSecond is about how many of them are read for their low trace hash. The span.Sampled
 	// lowest are all among those in 49 seconds of 50.
 	checkedPerSecond = 20
 	// rateLasts is how long after a name's last span its rate is believed. A busy sender fills a batch sooner.

@@ -11,16 +11,11 @@ import (
 )
 
 // Steps matter only in the traces that the link stage follows, so those of a busy resource wait
-// until its requests are known. The numbers here must keep every trace that link's quota takes.
-const (
-	// followedPerSecond is how many of a site's requests keep their steps in a second. It is a
-	// quarter over the quota, which may be counted over other spans than one resource's.
-	followedPerSecond = 20
-	// Spans are taken to cover at least shortestGroup, or timedGroup if there are fewer than fullGroup.
-	shortestGroup = time.Second / 8
-	timedGroup    = 2 * time.Second
-	fullGroup     = 128
-)
+// until its requests are known.
+
+// followedPerSecond is how many of a site's requests keep their steps in a second. It must keep every trace that
+// link's quota takes, and is a quarter over that, since the quota may be counted over other spans than one resource's.
+const followedPerSecond = 20
 
 // step is an internal span that waits.
 type step struct {
@@ -89,11 +84,7 @@ func (t *steps) follow(spans []span.Span) uint64 {
 			t.counts[uint8(s.Site.Hash)]++
 		}
 	}
-	least := shortestGroup
-	if len(spans) < fullGroup {
-		least = timedGroup
-	}
-	allowed := uint64(min(max(time.Duration(newest-oldest), least), time.Hour).Seconds() * followedPerSecond * math.MaxUint32)
+	allowed := uint64(min(span.Covered(len(spans), time.Duration(newest-oldest)), time.Hour).Seconds() * followedPerSecond * math.MaxUint32)
 	for i := range spans {
 		s := &spans[i]
 		if s.Role.Calls() || s.Idle {

@@ -108,7 +108,7 @@ func TestOnlyPossibleSamplesAreSearched(t *testing.T) {
 	ranks, searched := map[string]int{}, 0
 	for _, s := range all {
 		group := fmt.Sprint(s.Site.Operation, s.End)
-		if ranks[group]++; ranks[group] <= Sampled || s.Outcome == span.Failed {
+		if ranks[group]++; ranks[group] <= span.Sampled || s.Outcome == span.Failed {
 			require.Equal(t, "[service.version=1]|[tenant.id=a]", listed(s.Traits))
 		}
 		require.Equal(t, 1, s.Traits.Chosen)

@@ -6,6 +6,22 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
+// Sampled is how many of a site's spans in each second are kept as samples: those with the lowest trace hashes.
+const Sampled = 12
+
+// FullGroup is how many spans show that their sender did not wait for its timer.
+const FullGroup = 128
+
+// Covered returns the time that some spans of one sender stand for in a quota, given how far apart their ends are.
+// Fewer than FullGroup may be a burst in a quiet time, so they stand for longer.
+func Covered(spans int, apart time.Duration) time.Duration {
+	const shortestGroup, timedGroup = time.Second / 8, 2 * time.Second
+	if spans < FullGroup {
+		return max(apart, timedGroup)
+	}
+	return max(apart, shortestGroup)
+}
+
 // Placed is spans of one sender that end within seconds of each other, on the one clock.
 type Placed struct {
 	Service change.Service

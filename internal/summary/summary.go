@@ -13,7 +13,7 @@ import (
 )
 
 // MaxSamples is how many spans a Summary keeps.
-const MaxSamples = 12
+const MaxSamples = span.Sampled
 
 // Series numbers the series in one table, from 1. A number is used again once its series is gone.
 type Series uint32
