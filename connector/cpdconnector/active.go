@@ -31,18 +31,12 @@ func hashOf(parts ...string) uint64 { return xxhash.Sum64(fmt.Appendf(nil, "%q",
 
 // status is the news of one signal of one subject.
 type status struct {
-	Key       uint64    `json:"key"`
-	Service   service   `json:"service"`
-	Signal    string    `json:"signal"`
-	Stack     []level   `json:"stack,omitempty"`
-	Recovered []uint64  `json:"recovered,omitempty"` // IDs, since a recovery can overtake its change
-	Latest    stampPair `json:"latest"`
-}
-
-type service struct {
-	Name        string `json:"name"`
-	Namespace   string `json:"namespace,omitempty"`
-	Environment string `json:"environment,omitempty"`
+	Key       uint64         `json:"key"`
+	Service   change.Service `json:"service"`
+	Signal    string         `json:"signal"`
+	Stack     []level        `json:"stack,omitempty"`
+	Recovered []uint64       `json:"recovered,omitempty"` // IDs, since a recovery can overtake its change
+	Latest    stampPair      `json:"latest"`
 }
 
 // level is a change that has not ended.
@@ -88,7 +82,7 @@ func (a *activeSet) statusOf(c *change.Change, what labels) *status {
 		c.Caller.Name, c.Peer, c.Dimensions, string(c.Signal), call)
 	s, ok := a.subjects.Get(key)
 	if !ok {
-		s = &status{Key: key, Service: service(what.service), Signal: what.signal}
+		s = &status{Key: key, Service: what.service, Signal: what.signal}
 		a.subjects.Add(key, s)
 	}
 	return s
@@ -168,7 +162,7 @@ func (a *activeSet) changes(now time.Time) iter.Seq[labels] {
 		for s, l := range a.levels(now) {
 			if m := (movement{s, l.Direction}); !counted[m] {
 				counted[m] = true
-				if !yield(labels{service: change.Service(s.Service), signal: s.Signal, direction: l.Direction, suspect: l.Suspect}) {
+				if !yield(labels{service: s.Service, signal: s.Signal, direction: l.Direction, suspect: l.Suspect}) {
 					return
 				}
 			}

@@ -24,10 +24,10 @@ type incident struct {
 // told is an incident's latest headline.
 type told struct {
 	stampPair
-	ID    string  `json:"id"`
-	Text  string  `json:"text"`
-	Where service `json:"where"` // with no name
-	Alarm bool    `json:"alarm"`
+	ID    string         `json:"id"`
+	Text  string         `json:"text"`
+	Where change.Service `json:"where"` // with no name
+	Alarm bool           `json:"alarm"`
 }
 
 func (i *incident) endedSince(detected time.Time) bool {
@@ -73,7 +73,7 @@ func (a *activeSet) noteHeadline(h *change.Headline, now time.Time) {
 		return
 	}
 	i.accuse(h.Suspect.Name, h.DetectedTime)
-	where := service{Namespace: labelValue(h.Suspect.Namespace), Environment: labelValue(h.Suspect.Environment)}
+	where := change.Service{Namespace: labelValue(h.Suspect.Namespace), Environment: labelValue(h.Suspect.Environment)}
 	i.Told = &told{stampPair{h.DetectedTime, now}, labelValue(h.IncidentID), labelValue(h.Text), where, h.Alarm}
 }
 
@@ -93,7 +93,7 @@ func (a *activeSet) open(now time.Time) iter.Seq[labels] {
 			if !i.Changed {
 				alarm, open = i.Told.Alarm, i.Ended.IsZero() && a.fresh(i.Told.stampPair, now)
 			}
-			what := labels{service: change.Service(i.Told.Where), suspect: i.Suspect, incident: i.Told.ID, headline: i.Told.Text, alarm: strconv.FormatBool(alarm)}
+			what := labels{service: i.Told.Where, suspect: i.Suspect, incident: i.Told.ID, headline: i.Told.Text, alarm: strconv.FormatBool(alarm)}
 			if open && !yield(what) {
 				return
 			}

@@ -67,11 +67,11 @@ const (
 	Drift Shape = "drift"
 )
 
-// Service identifies a service in one deployment. It is comparable.
+// Service identifies a service in one deployment. It is comparable. Its JSON is part of the stored formats.
 type Service struct {
-	Name        string
-	Namespace   string
-	Environment string
+	Name        string `json:"name"`
+	Namespace   string `json:"namespace,omitempty"`
+	Environment string `json:"environment,omitempty"`
 }
 
 // Subject identifies what changed. It is comparable.

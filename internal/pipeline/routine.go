@@ -58,8 +58,8 @@ func shown(f *finding.Finding) change.Change {
 
 // heldChange is what it takes to tell a routine change after all. Its JSON is part of the stored format.
 type heldChange struct {
-	Service     heldService      `json:"service"`
-	Caller      heldService      `json:"caller,omitzero"`
+	Service     change.Service   `json:"service"`
+	Caller      change.Service   `json:"caller,omitzero"`
 	Operation   string           `json:"operation,omitempty"`
 	Kind        change.Kind      `json:"kind,omitempty"`
 	Dimensions  string           `json:"dimensions,omitempty"`
@@ -81,15 +81,9 @@ type heldChange struct {
 	Cut         histogram.Code   `json:"cut,omitempty"`
 }
 
-type heldService struct {
-	Name        string `json:"name"`
-	Namespace   string `json:"namespace,omitempty"`
-	Environment string `json:"environment,omitempty"`
-}
-
 func hold(f *finding.Finding) heldChange {
 	return heldChange{
-		Service: heldService(f.Service), Caller: heldService(f.Caller), Operation: f.Operation, Kind: f.Kind, Dimensions: f.Dimensions, Peer: f.Peer,
+		Service: f.Service, Caller: f.Caller, Operation: f.Operation, Kind: f.Kind, Dimensions: f.Dimensions, Peer: f.Peer,
 		Signal: f.Signal, Direction: f.Direction, Shape: f.Shape, Times: [3]time.Time{f.Time, f.TimeLow, f.TimeHigh}, Onset: f.Onset,
 		Before: f.Before, After: f.After, Unit: f.Unit, Measure: f.Measure,
 		Detector: f.Detector, Score: f.Score, Evidence: f.Evidence, Divergence: f.Divergence, Explanation: f.Explanation, Cut: f.Cut,
@@ -99,7 +93,7 @@ func hold(f *finding.Finding) heldChange {
 func (h *heldChange) finding() finding.Finding {
 	return finding.Finding{Onset: h.Onset, Cut: h.Cut, MayRecover: true, Change: change.Change{
 		Subject: change.Subject{
-			Service: change.Service(h.Service), Caller: change.Service(h.Caller), Operation: h.Operation, Kind: h.Kind, Dimensions: h.Dimensions, Peer: h.Peer,
+			Service: h.Service, Caller: h.Caller, Operation: h.Operation, Kind: h.Kind, Dimensions: h.Dimensions, Peer: h.Peer,
 		},
 		Signal: h.Signal, Direction: h.Direction, Shape: h.Shape, Time: h.Times[0], TimeLow: h.Times[1], TimeHigh: h.Times[2],
 		Before: h.Before, After: h.After, Unit: h.Unit, Measure: h.Measure,

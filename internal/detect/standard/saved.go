@@ -19,7 +19,7 @@ import (
 // another meaning.
 
 type savedService struct {
-	ID           savedID              `json:"id"`
+	ID           change.Service       `json:"id"`
 	Series       []savedSeries        `json:"series"`
 	Traffic      adaptive.SavedCounts `json:"traffic"`
 	Flows        []savedFlow          `json:"flows,omitempty"`
@@ -28,18 +28,12 @@ type savedService struct {
 	Silence      *silence             `json:"silence,omitempty"`
 }
 
-type savedID struct {
-	Name        string `json:"name"`
-	Namespace   string `json:"namespace,omitempty"`
-	Environment string `json:"environment,omitempty"`
-}
-
 type savedSeries struct {
 	Kind       change.Kind              `json:"kind,omitempty"`
 	Operation  string                   `json:"operation,omitempty"`
 	Dimensions string                   `json:"dimensions,omitempty"`
 	Peer       string                   `json:"peer,omitempty"`
-	Caller     savedID                  `json:"caller,omitzero"`
+	Caller     change.Service           `json:"caller,omitzero"`
 	Dormant    bool                     `json:"dormant,omitempty"`
 	Answered   bool                     `json:"answered,omitempty"`
 	Baselines  adaptive.SavedSeries     `json:"baselines"`
@@ -56,7 +50,7 @@ type savedFlow struct {
 
 type savedPool struct {
 	Scale     histogram.Code       `json:"scale"`
-	Caller    savedID              `json:"caller,omitzero"`
+	Caller    change.Service       `json:"caller,omitzero"`
 	Baselines adaptive.SavedSeries `json:"baselines"`
 }
 
@@ -75,7 +69,7 @@ func (d *Detector) Save(id change.Service) (json.RawMessage, error) {
 	if s == nil {
 		return nil, nil
 	}
-	saved := savedService{ID: savedID(s.id), Traffic: s.counts.traffic.Save(), Silence: s.counts.silence}
+	saved := savedService{ID: s.id, Traffic: s.counts.traffic.Save(), Silence: s.counts.silence}
 	places := make(map[*series]int, len(s.series))
 	for _, x := range s.series {
 		if x.spans >= summary.ProvenSpans {
@@ -98,7 +92,7 @@ func (d *Detector) Save(id change.Service) (json.RawMessage, error) {
 
 func (x *series) save() savedSeries {
 	saved := savedSeries{
-		Kind: x.site.Kind, Operation: x.site.Operation, Dimensions: x.site.Dimensions, Peer: x.site.Peer, Caller: savedID(x.site.Caller),
+		Kind: x.site.Kind, Operation: x.site.Operation, Dimensions: x.site.Dimensions, Peer: x.site.Peer, Caller: x.site.Caller,
 		Dormant: x.dormant, Answered: x.answered != 0, Baselines: x.Save(x.owner.variants.describe), Horizon: x.horizon.Save(),
 	}
 	if x.counts != nil {
@@ -111,7 +105,7 @@ func (p *pool) save() *savedPool {
 	if p.series == nil {
 		return nil
 	}
-	return &savedPool{p.scale, savedID(p.subject.Caller), p.series.Save(p.series.owner.variants.describe)}
+	return &savedPool{p.scale, p.subject.Caller, p.series.Save(p.series.owner.variants.describe)}
 }
 
 // Restore is the inverse of Save. It adds what there is room for.
@@ -120,7 +114,7 @@ func (d *Detector) Restore(record json.RawMessage, with finding.Restorer) error 
 	if err := json.Unmarshal(record, &saved); err != nil {
 		return err
 	}
-	id := span.NewSite(change.Subject{Service: change.Service(saved.ID)}).Service
+	id := span.NewSite(change.Subject{Service: saved.ID}).Service
 	if id.Name == "" || d.services[span.HashService(id)] != nil {
 		return errors.New("a service has no name, or comes twice")
 	}
@@ -145,7 +139,7 @@ func (d *Detector) Restore(record json.RawMessage, with finding.Restorer) error 
 
 func (d *Detector) restoreSeries(id change.Service, saved *savedSeries, with finding.Restorer) (*series, error) {
 	site := span.NewSite(change.Subject{
-		Service: id, Kind: saved.Kind, Operation: saved.Operation, Dimensions: saved.Dimensions, Peer: saved.Peer, Caller: change.Service(saved.Caller),
+		Service: id, Kind: saved.Kind, Operation: saved.Operation, Dimensions: saved.Dimensions, Peer: saved.Peer, Caller: saved.Caller,
 	})
 	number := with.Series(&site)
 	if number == 0 {
@@ -196,7 +190,7 @@ func (d *Detector) restorePool(s *service, p *pool, saved *savedPool) error {
 	}
 	p.begin(s, saved.Scale)
 	if saved.Caller.Name != "" {
-		p.subject = change.Subject{Service: s.id, Caller: change.Service(saved.Caller)}
+		p.subject = change.Subject{Service: s.id, Caller: saved.Caller}
 	}
 	return d.restoreBaselines(p.series, &saved.Baselines)
 }
