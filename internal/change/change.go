@@ -89,6 +89,10 @@ type Subject struct {
 	Peer string
 }
 
+// IsEdge reports whether the subject lies between two services, as a call's overhead or a message's wait does.
+// It then has no spans of its own.
+func (s Subject) IsEdge() bool { return s.Caller.Name != "" }
+
 // SpanRef points to a span that passed through the processor.
 type SpanRef struct {
 	TraceID [16]byte

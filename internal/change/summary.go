@@ -14,7 +14,7 @@ import (
 func (s Subject) Label() string {
 	label := s.Service.Name
 	switch {
-	case s.Caller.Name != "":
+	case s.IsEdge():
 		label = strings.TrimSuffix(s.Caller.Name+" → "+label+" "+s.Operation, " ")
 	case s.Operation != "" && s.Kind == Call:
 		if label += " calling " + s.Operation; s.Peer != "" && !strings.Contains(s.Operation+s.Dimensions, s.Peer) {
@@ -83,7 +83,7 @@ func (c *Change) Quantity() string {
 	switch {
 	case c.Signal == Latency && c.Kind == Wait:
 		return strings.TrimSpace(c.Measure + " queue wait")
-	case c.Signal == Latency && c.Caller.Name != "":
+	case c.Signal == Latency && c.IsEdge():
 		return strings.TrimSpace(c.Measure + " call overhead")
 	case c.Signal == Latency:
 		return strings.TrimSpace(c.Measure + " latency")

@@ -61,7 +61,7 @@ func (p *paper) Detect(set *summary.Set, clock finding.Clock) ([]finding.Finding
 	changes, late := p.skipGaps(clock), 0
 	for i := range set.Summaries {
 		s := &set.Summaries[i]
-		if s.Series == 0 || s.Site.Caller.Name != "" {
+		if s.Series == 0 || s.Site.IsEdge() {
 			continue
 		}
 		p.remember(s)

@@ -146,7 +146,7 @@ func (d *Diagnoser) tell(f *finding.Finding, i *incident, clock finding.Clock) {
 	}
 	d.announce(i, clock)
 	f.IncidentID, f.Suspect, f.SuspectKind, f.SuspectShare, f.Cause = i.id, i.suspect.Name, i.suspect.kind, i.share(), i.cause()
-	if f.Caller.Name != "" {
+	if f.IsEdge() {
 		f.Calls = d.ledger.callsBetween(f.Caller, f.Service)
 	}
 	if f.MayRecover {

@@ -65,7 +65,7 @@ func (l *ledger) judge(f *finding.Finding, now time.Duration) verdict {
 	case !f.Alarm():
 	case f.Kind == change.Wait:
 		q.blameWait()
-	case f.Caller.Name != "":
+	case f.IsEdge():
 		q.blameOverheadAlarm()
 	case f.Signal == change.Errors:
 		for _, n := range q.nodesOf(f.Subject) {

@@ -87,7 +87,7 @@ func (l *ledger) forget(number summary.Series) {
 func (l *ledger) observe(set *summary.Set, now time.Duration) {
 	for i := range set.Summaries {
 		s := &set.Summaries[i]
-		if s.Series == 0 || s.Site.Caller.Name != "" {
+		if s.Series == 0 || s.Site.IsEdge() {
 			continue
 		}
 		n := l.node(s.Series)

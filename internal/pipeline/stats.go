@@ -48,7 +48,7 @@ func (c *counts) skip(why span.Skip, n int) {
 
 func (c *counts) judged(set *summary.Set, refused summarize.Refusals, late int) {
 	for i := range set.Summaries {
-		if s := &set.Summaries[i]; s.Site.Caller.Name == "" {
+		if s := &set.Summaries[i]; !s.Site.IsEdge() {
 			c.measured += int64(s.Count)
 		}
 	}

@@ -196,7 +196,7 @@ func (c *card) Durations() string {
 	switch {
 	case c.Kind == change.Wait:
 		return "waits in the queue"
-	case c.Caller.Name != "":
+	case c.IsEdge():
 		return "overhead of spans"
 	default:
 		return "latency of spans"

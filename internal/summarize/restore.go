@@ -15,7 +15,7 @@ func (t *Table) Restore(site *span.Site, peerless bool, now time.Duration) summa
 	if e := t.find(site.Hash); e != nil {
 		return e.number
 	}
-	if t.size >= t.maxSeries && (site.Operation != "" || site.Caller.Name != "") {
+	if t.size >= t.maxSeries && (site.Operation != "" || site.IsEdge()) {
 		return 0
 	}
 	owner := t.service(site)

@@ -87,7 +87,7 @@ func (z *Summarizer) sort(measurements []measure.Measurement) {
 // fill sums one list of measurements.
 func (z *Summarizer) fill(s *summary.Summary, measurements []measure.Measurement, first int32) {
 	var used [summary.Bins / 64]uint64
-	samples, ofSpans := z.samples[len(z.samples):], s.Site.Caller.Name == ""
+	samples, ofSpans := z.samples[len(z.samples):], !s.Site.IsEdge()
 	for at := first; at != 0; at = z.next[at-1] {
 		m := &measurements[at-1]
 		code, weight := histogram.Encode(m.Duration), float64(m.Span.Weight)

@@ -83,7 +83,7 @@ func (t *Table) Number(set *summary.Set, now time.Duration) (refused Refusals) {
 			e = t.add(s.Site)
 		}
 		if e == nil {
-			if s.Series = 0; s.Site.Caller.Name == "" {
+			if s.Series = 0; !s.Site.IsEdge() {
 				refused.Lost += int(s.Count)
 			}
 			continue
@@ -149,7 +149,7 @@ func (t *Table) add(site *span.Site) *entry {
 		return nil
 	case t.admits(owner):
 		return t.insert(site, owner)
-	case site.Caller.Name != "":
+	case site.IsEdge():
 		return nil
 	case *owner.fold(site) != nil:
 		return *owner.fold(site)
@@ -182,7 +182,7 @@ func (t *Table) admits(s *service) bool {
 }
 
 func (t *Table) insert(site *span.Site, owner *service) *entry {
-	e := &entry{hash: site.Hash, site: site, owner: owner, folded: site.Operation == "" && site.Caller.Name == ""}
+	e := &entry{hash: site.Hash, site: site, owner: owner, folded: site.Operation == "" && !site.IsEdge()}
 	if len(t.free) > 0 {
 		e.number, t.free = t.free[0], t.free[1:]
 	} else {

@@ -85,7 +85,7 @@ type coverage struct {
 }
 
 // counted reports whether a summary is a part of the traffic.
-func counted(s *summary.Summary) bool { return !s.Delayed && s.Site.Caller.Name == "" }
+func counted(s *summary.Summary) bool { return !s.Delayed && !s.Site.IsEdge() }
 
 // review takes the next merged set, and makes up for lost shares in its weights. It reports whether counts are
 // unsure, and from when. The timeline begins at origin.

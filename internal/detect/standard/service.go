@@ -83,7 +83,7 @@ func roleOf(site *span.Site) role {
 	switch {
 	case site.Kind == change.Wait:
 		return wait
-	case site.Caller.Name != "":
+	case site.IsEdge():
 		return overhead
 	case site.Kind == change.Call:
 		return call

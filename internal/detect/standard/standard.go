@@ -80,7 +80,7 @@ func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []findin
 	}
 	d.arrive(set.Summaries)
 	for i := range set.Summaries {
-		if s := &set.Summaries[i]; s.Series != 0 && !d.observe(d.series[s.Series], s) && s.Delayed && s.Site.Caller.Name == "" {
+		if s := &set.Summaries[i]; s.Series != 0 && !d.observe(d.series[s.Series], s) && s.Delayed && !s.Site.IsEdge() {
 			late += int(s.Count)
 		}
 	}

@@ -64,7 +64,7 @@ func (c *Chooser) Want(f *finding.Finding, now time.Duration) {
 	c.some.Store(len(c.wanted) > 0)
 }
 
-func isOverhead(f *finding.Finding) bool { return f.Caller.Name != "" && f.Kind != change.Wait }
+func isOverhead(f *finding.Finding) bool { return f.IsEdge() && f.Kind != change.Wait }
 
 // Choose appends the marks for some spans to marks.
 func (c *Chooser) Choose(group *span.Placed, marks []Mark) []Mark {
