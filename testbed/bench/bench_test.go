@@ -51,7 +51,8 @@ func TestNoAllocationPerSpan(t *testing.T) {
 	require.Greater(t, c.SpanMetrics.Allocations, 1.0, "the count would not notice one allocation a span")
 }
 
-// The table that joins calls follows the traffic and not the series, so both fleets have the same.
+// The table that joins calls follows the traffic and not the series, so both fleets have the same. Where requests call
+// nothing, the whole heap has to fit too, that table included.
 func TestSeriesFitsSixteenKiB(t *testing.T) {
 	const series = 1000
 	for _, calls := range []bool{false, true} {
@@ -64,5 +65,10 @@ func TestSeriesFitsSixteenKiB(t *testing.T) {
 		t.Logf("calls %t: %d bytes a series", calls, each)
 		require.LessOrEqual(t, each, 16<<10, "calls: %t", calls)
 		require.Greater(t, each, 8<<10, "the windows were not full")
+		all := int(whole.Bytes-whole.Empty) / whole.Series
+		t.Logf("calls %t: %d bytes a series of the whole heap", calls, all)
+		if !calls {
+			require.LessOrEqual(t, all, 16<<10)
+		}
 	}
 }
