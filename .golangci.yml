@@ -80,6 +80,7 @@ linters:
           allow:
             - github.com/otel-cpd/otel-cpd/internal/change$
             - github.com/otel-cpd/otel-cpd/internal/histogram$
+            - github.com/otel-cpd/otel-cpd/internal/intern$
             - github.com/otel-cpd/otel-cpd/internal/measure$
             - github.com/otel-cpd/otel-cpd/internal/round$
             - github.com/otel-cpd/otel-cpd/internal/span$

@@ -26,3 +26,11 @@ func TestACacheKeepsItsSizeAndIsBounded(t *testing.T) {
 	}
 	assert.LessOrEqual(t, held(100*size), 8*size)
 }
+
+func TestASetForgetsOnlyWhatItHasNoPlaceFor(t *testing.T) {
+	var s Set
+	s.Add(1)
+	s.Add(2)
+	s.Add(2 + uint64(len(s)))
+	assert.Equal(t, []bool{true, false, true}, []bool{s.Has(1), s.Has(2), s.Has(2 + uint64(len(s)))})
+}

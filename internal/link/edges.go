@@ -26,9 +26,9 @@ func (s *Scratch) measureEdge(caller, callee *end, x *span.Span) {
 	case callee.shared && caller.role != span.Client:
 		return
 	case callee.shared:
-		s.shares.add(callee.site.ServiceHash)
-		s.shares.add(caller.site.Hash)
-	case s.shares.has(caller.site.Hash):
+		s.shares.Add(callee.site.ServiceHash)
+		s.shares.Add(caller.site.Hash)
+	case s.shares.Has(caller.site.Hash):
 		return // Its parent is the server that has the same ID as this call.
 	}
 	part := measure.Part{From: caller.site, To: callee.site, Relation: span.Answer, Failed: callee.failed, End: caller.at}

@@ -35,6 +35,8 @@ type held struct {
 	heads  []uint64
 	serial uint64
 	round  time.Duration // when the ring last came round
+	// newest is the latest end that was held of each sender, or of several. A request that began later has nothing here.
+	newest [256]int64
 }
 
 // hold keeps the spans that found no request, since that may come in a later group.
@@ -45,17 +47,23 @@ func (s *Scratch) hold() {
 	for i := range t.nodes {
 		if n := &t.nodes[i]; n.request == none && !n.isRequest() && n.Parent != 0 {
 			// An inner span with no outer one is measured if that turns out to be wrong.
-			h.put(n.Span, s.group, !n.inner || n.outer != none)
+			entry := h.add(&n.Brief, s.group)
+			entry.Span, entry.measured = *n.Span, !n.inner || n.outer != none
 		}
 	}
-	for _, i := range t.loose {
-		if x := &s.group.Spans[i]; x.Parent != 0 && (x.Role != span.Internal || s.quota.takesStep(x)) {
-			h.put(x, s.group, true)
+	for i := range s.group.Crowds {
+		if c := &s.group.Crowds[i]; c.Early {
+			for k := range c.Members {
+				entry := h.add(&c.Members[k], s.group)
+				entry.measured = true
+				c.Single(k, &entry.Span)
+			}
 		}
 	}
 }
 
-func (h *held) put(x *span.Span, group *span.Placed, measured bool) {
+// add returns the entry for a span, for the caller to fill.
+func (h *held) add(x *span.Brief, group *span.Placed) *heldSpan {
 	if h.ring == nil {
 		h.resize(fewestHeld)
 	}
@@ -67,13 +75,14 @@ func (h *held) put(x *span.Span, group *span.Placed, measured bool) {
 		h.round = group.Now
 	}
 	entry := &h.ring[h.serial&uint64(len(h.ring)-1)]
-	entry.Span, entry.measured, entry.key = *x, measured, intern.Mix(group.Sender, x.Trace)
-	h.chain(entry, h.serial)
+	h.chain(entry, intern.Mix(group.Sender, x.Trace), h.serial)
+	h.newest[uint8(group.Sender)] = max(h.newest[uint8(group.Sender)], x.End)
+	return entry
 }
 
-func (h *held) chain(entry *heldSpan, serial uint64) {
-	head := &h.heads[entry.key&uint64(len(h.heads)-1)]
-	entry.before, *head = *head, serial
+func (h *held) chain(entry *heldSpan, key, serial uint64) {
+	head := &h.heads[key&uint64(len(h.heads)-1)]
+	entry.key, entry.before, *head = key, *head, serial
 }
 
 // resize keeps the spans before the present serial number.
@@ -83,18 +92,21 @@ func (h *held) resize(size int) {
 	for serial := h.serial - min(uint64(len(old)), max(h.serial, 1)-1); serial < h.serial; serial++ {
 		entry := &h.ring[serial&uint64(size-1)]
 		*entry = old[serial&uint64(len(old)-1)]
-		h.chain(entry, serial)
+		h.chain(entry, entry.key, serial)
 	}
 }
 
-// take removes a sender's spans of some traces, and appends them to taken in the order of their arrival.
-func (h *held) take(sender uint64, traces []uint64, taken []heldSpan) []heldSpan {
+// take removes a sender's spans of the traces of some requests, and appends them to taken in the order of their arrival.
+func (h *held) take(sender uint64, requests []*span.Span, taken []heldSpan) []heldSpan {
 	const mostVisited = 1024 // One endless trace must not make every batch slow.
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	size := uint64(len(h.ring))
-	for i := 0; i < len(traces) && size > 0; i++ {
-		key := intern.Mix(sender, traces[i])
+	for _, request := range requests {
+		if size == 0 || request.Start() > h.newest[uint8(sender)] {
+			continue
+		}
+		key := intern.Mix(sender, request.Trace)
 		link := &h.heads[key&(size-1)]
 		for visited := 0; *link != 0 && h.serial-*link < size && visited < mostVisited; visited++ {
 			if entry := &h.ring[*link&(size-1)]; entry.key == key {

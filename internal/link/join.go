@@ -2,6 +2,7 @@ package link
 
 import (
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/span"
@@ -42,9 +43,28 @@ type offer struct {
 type joins struct {
 	mu    spin.Mutex
 	cells []end
+	// tags has a byte of each cell's key. They stay in the CPU's cache, and spare most looks at a cell.
+	tags []uint8
 	// waited ends have come since a time.
 	waited int
 	since  time.Duration
+}
+
+// countEnds sets the quota by the group's requests and calls.
+func (s *Scratch) countEnds() {
+	g, q := s.group, &s.quota
+	size := len(g.Spans) + span.Size(g.Crowds)
+	if q.Begin(span.Covered(size, g.Newest-g.Oldest)); s.everything || q.Fits(size) {
+		return
+	}
+	for i := range g.Spans {
+		if x := &g.Spans[i]; x.Role != span.Internal {
+			q.Count(x.Site, 1)
+		}
+	}
+	for i := range g.Crowds {
+		q.Count(g.Crowds[i].Site, len(g.Crowds[i].Members))
+	}
 }
 
 // offer lists a span of a site as an end of the calls that it may be part of. It is top if its
@@ -52,23 +72,24 @@ type joins struct {
 func (s *Scratch) offer(x *span.Span, site *span.Site, top, leaf bool) {
 	// A callee looks for every call, since a rare caller may be among them.
 	var parent uint64
+	limit := s.quota.Of(x.Site)
 	if top && x.Parent != 0 {
 		// A proxy's call is the child of a call in another process too.
 		parent = span.Key(x.Trace, x.Parent)
-		s.add(x, site, parent, s.quota.takes(x, parent))
+		s.add(x, site, parent, limit.Takes(parent))
 	}
 	if x.Link != 0 && x.Link != parent {
-		s.add(x, site, x.Link, s.quota.takes(x, x.Link)).role = span.Consumer
+		s.add(x, site, x.Link, limit.Takes(x.Link)).role = span.Consumer
 	}
 	own := span.Key(x.Trace, x.ID())
-	if !s.quota.takes(x, own) || x.Idle {
+	if !limit.Takes(own) || x.Idle {
 		return
 	}
 	// One span in probeEvery finds out whether IDs are shared, as Zipkin's are. Another shows
 	// whether a request with no call span is the parent of one elsewhere, as a sidecar's is.
 	const probeEvery = 4
 	switch {
-	case x.Role == span.Server && (own%probeEvery == 0 || s.shares.has(site.ServiceHash)):
+	case x.Role == span.Server && (own%probeEvery == 0 || s.shares.Has(site.ServiceHash)):
 		s.add(x, site, own, true).shared = true
 	case x.Role.Calls(), leaf && (x.Role == span.Unspecified || own%probeEvery == 1):
 		s.add(x, site, own, true).caller = true
@@ -78,12 +99,35 @@ func (s *Scratch) offer(x *span.Span, site *span.Site, top, leaf bool) {
 func (s *Scratch) add(x *span.Span, site *span.Site, key uint64, waits bool) *offer {
 	s.offers = append(s.offers, offer{})
 	o := &s.offers[len(s.offers)-1]
-	o.key, o.site, o.at, o.duration, o.sender = key, site, s.group.At(x), x.Duration, uint32(s.group.Sender)
+	o.key, o.site, o.at, o.duration, o.sender = key, site, s.group.At(&x.Brief), x.Duration, uint32(s.group.Sender)
 	o.role, o.failed, o.span, o.waits = x.Role, x.Outcome == span.Failed, x, waits
 	if x.Idle {
 		o.duration = 0 // A message is received when the wait for it ends.
 	}
 	return o
+}
+
+// pick offers the members of crowds for which an offer can come to something: those within the quota, and the
+// requests whose call waits.
+func (s *Scratch) pick() {
+	s.picked = slices.Grow(s.picked[:0], span.Size(s.group.Crowds)) // Offers point into it.
+	for i := range s.group.Crowds {
+		c := &s.group.Crowds[i]
+		limit, serves := s.quota.Of(c.Site), c.Role.Serves()
+		for k := range c.Members {
+			m := &c.Members[k]
+			wanted := limit.Takes(span.Key(m.Trace, m.ID()))
+			if serves && m.Parent != 0 {
+				parent := span.Key(m.Trace, m.Parent)
+				wanted = wanted || limit.Takes(parent) || s.joins.mayHave(parent)
+			}
+			if wanted {
+				s.picked = s.picked[:len(s.picked)+1]
+				c.Single(k, &s.picked[len(s.picked)-1])
+				s.offer(&s.picked[len(s.picked)-1], c.Site, serves, false)
+			}
+		}
+	}
 }
 
 // join looks for the other end of each offer, and measures the calls that it finds. An end that is
@@ -93,22 +137,32 @@ func (s *Scratch) join() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.fit(s.group.Now)
+	s.pick()
 	for i := range s.offers {
 		o := &s.offers[i]
-		switch cell := &j.cells[o.key&uint64(len(j.cells)-1)]; {
-		case cell.key != o.key || cell.caller == o.caller:
+		switch cell := &j.cells[j.place(o.key)]; {
+		case !j.mayHave(o.key) || cell.key != o.key || cell.caller == o.caller:
 			if o.waits {
-				*cell = o.end
+				j.put(&o.end)
 				j.waited++
 			}
 		case o.caller:
 			s.measureEdge(&o.end, cell, o.span)
-			*cell = o.end
+			j.put(&o.end)
 		default:
 			s.measureEdge(cell, &o.end, o.span)
 		}
 	}
 }
+
+func (j *joins) place(key uint64) uint64 { return key & uint64(len(j.tags)-1) }
+
+// tagOf takes bits that neither the place nor the quota goes by.
+func tagOf(key uint64) uint8 { return uint8(key>>24) | 1 }
+
+func (j *joins) mayHave(key uint64) bool { return j.tags[j.place(key)] == tagOf(key) }
+
+func (j *joins) put(e *end) { j.cells[j.place(e.key)], j.tags[j.place(e.key)] = *e, tagOf(e.key) }
 
 func (j *joins) fit(now time.Duration) {
 	if now-j.since > joinWait {
@@ -125,10 +179,11 @@ func (j *joins) fit(now time.Duration) {
 // resize rounds the size up to a power of two, and keeps the ends that fit.
 func (j *joins) resize(size int) {
 	old := j.cells
-	j.cells = make([]end, 1<<bits.Len(uint(size-1)))
+	size = 1 << bits.Len(uint(size-1))
+	j.cells, j.tags = make([]end, size), make([]uint8, size)
 	for i := range old {
 		if old[i].site != nil {
-			j.cells[old[i].key&uint64(len(j.cells)-1)] = old[i]
+			j.put(&old[i])
 		}
 	}
 }

@@ -7,8 +7,6 @@
 package link
 
 import (
-	"sync/atomic"
-
 	"github.com/otel-cpd/otel-cpd/internal/intern"
 	"github.com/otel-cpd/otel-cpd/internal/measure"
 	"github.com/otel-cpd/otel-cpd/internal/span"
@@ -18,21 +16,22 @@ import (
 type Settings struct {
 	// MaxSeries sizes the cache of sites.
 	MaxSeries int
-	// Everything follows every request, however busy its series is.
+	// Everything joins every call, however busy its series is.
 	Everything bool
 }
 
 // Linker holds the spans that wait for others. It is safe for concurrent use.
 type Linker struct {
-	everything bool
-	sites      *intern.Cache[span.Site]
-	held       held
-	joins      joins
-	offsets    offsets
+	sites   *intern.Cache[span.Site]
+	held    held
+	joins   joins
+	offsets offsets
 
-	// What was learned of instrumentation: the sites that were seen inside a span of their own
-	// role, and inside another site's; the calls and the services whose spans share their IDs.
-	nests, wrapped, shares habits
+	everything bool
+
+	// What was learned of instrumentation: the sites that were seen inside another site's span of
+	// their own role; the calls and the services whose spans share their IDs.
+	wrapped, shares intern.Set
 }
 
 // New returns a Linker that has seen nothing.
@@ -46,24 +45,26 @@ type Scratch struct {
 	group *span.Placed
 	out   measure.Set
 
-	quota    quota
-	tree     tree
+	tree tree
+	// quota chooses the calls that are joined. Their ends are in offers, and in picked if they were in a crowd.
+	quota    span.Quota
 	offers   []offer
+	picked   []span.Span
 	failures []uint64
 }
 
-// Link measures a group. The result is valid until s is used again.
+// Link measures the spans of a group, and the calls that those or its crowds are an end of.
+// The result is valid until s is used again.
 func (l *Linker) Link(group *span.Placed, s *Scratch) *measure.Set {
 	s.Linker, s.group = l, group
-	s.out.Measurements, s.out.Parts, s.offers = s.out.Measurements[:0], s.out.Parts[:0], s.offers[:0]
-	if len(group.Spans) == 0 {
+	s.out.Measurements, s.out.Parts, s.out.Nested, s.offers = s.out.Measurements[:0], s.out.Parts[:0], s.out.Nested[:0], s.offers[:0]
+	if len(group.Spans)+len(group.Crowds) == 0 {
 		return &s.out
 	}
-	s.quota.count(group, l.everything)
+	s.countEnds()
 	s.grow()
 	s.unwrap()
 	s.measureTree()
-	s.measureRest()
 	s.hold()
 	s.markRepeats()
 	s.join()
@@ -74,20 +75,11 @@ func (l *Linker) Link(group *span.Placed, s *Scratch) *measure.Set {
 func (s *Scratch) measure(x *span.Span) *measure.Measurement {
 	s.out.Measurements = append(s.out.Measurements, measure.Measurement{})
 	m := &s.out.Measurements[len(s.out.Measurements)-1]
-	m.Site, m.Span, m.End, m.Failed = x.Site, x, s.group.At(x), x.Outcome == span.Failed
+	m.Site, m.Span, m.End, m.Failed = x.Site, x, s.group.At(&x.Brief), x.Outcome == span.Failed
 	if !x.Idle {
 		m.Duration = x.Duration
 	}
 	return m
-}
-
-// measureRest measures the spans that are no part of the tree.
-func (s *Scratch) measureRest() {
-	for _, i := range s.tree.rest {
-		x := &s.group.Spans[i]
-		s.measure(x)
-		s.offer(x, x.Site, x.Role.Serves(), false)
-	}
 }
 
 // markRepeats finds the failures that follow another of their site and trace, which are less
@@ -103,16 +95,5 @@ func (s *Scratch) markRepeats() {
 			key := m.Span.Trace ^ m.Site.Hash
 			m.Repeat, s.failures[key%remembered] = s.failures[key%remembered] == key, key
 		}
-	}
-}
-
-// habits is a bounded set of hashes. One that is overwritten is learned again.
-type habits [1 << 10]atomic.Uint64
-
-func (h *habits) has(hash uint64) bool { return h[hash%uint64(len(h))].Load() == hash }
-
-func (h *habits) add(hash uint64) {
-	if !h.has(hash) {
-		h[hash%uint64(len(h))].Store(hash)
 	}
 }

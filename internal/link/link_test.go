@@ -27,8 +27,10 @@ type draft struct {
 	from, to         int
 	outcome          span.Outcome
 	peer             string
-	idle             bool
-	trace            uint64
+	idle, unfollowed bool
+	// crowded puts it in the crowd of its name, which is early if it is one of calls.
+	crowded bool
+	trace   uint64
 }
 
 // batch is what one process sends at once. Its service is its sender up to any digit.
@@ -50,14 +52,21 @@ func (b *batch) placed() *span.Placed {
 		site := span.NewSite(subject)
 		site.Bare = d.name == "GET"
 		x := span.Span{
-			Site: &site, End: int64(d.to) * int64(ms), Duration: time.Duration(d.to-d.from) * ms, Trace: intern.Mix(d.trace, 1),
-			Parent: d.parent, Role: d.role, Outcome: d.outcome, Idle: d.idle, Weight: 1,
+			Brief: span.Brief{End: int64(d.to) * int64(ms), Duration: time.Duration(d.to-d.from) * ms, Trace: intern.Mix(d.trace, 1), Parent: d.parent, Weight: 1},
+			Site:  &site, Role: d.role, Outcome: d.outcome, Idle: d.idle, Followed: d.role.Serves() && !d.unfollowed,
 		}
 		if d.link != 0 {
 			x.Link = span.Key(intern.Mix(0, 1), d.link)
 		}
 		binary.LittleEndian.PutUint64(x.Ref.SpanID[:], d.id)
-		p.Spans, p.Oldest, p.Newest = append(p.Spans, x), min(p.Oldest, p.At(&x)), max(p.Newest, p.At(&x))
+		p.Oldest, p.Newest = min(p.Oldest, p.At(&x.Brief)), max(p.Newest, p.At(&x.Brief))
+		if i := slices.IndexFunc(p.Crowds, func(c span.Crowd) bool { return c.Site.Hash == site.Hash }); !d.crowded {
+			p.Spans = append(p.Spans, x)
+		} else if i < 0 {
+			p.Crowds = append(p.Crowds, span.Crowd{Site: &site, Role: d.role, Early: d.role.Calls(), Members: []span.Brief{x.Brief}})
+		} else {
+			p.Crowds[i].Members = append(p.Crowds[i].Members, x.Brief)
+		}
 	}
 	p.Now = p.Newest
 	return p
@@ -104,10 +113,12 @@ func TestLinks(t *testing.T) {
 		batches []batch
 		want    []string
 	}{
-		"a call within a request":     {[]batch{{"a", []draft{query, request}}}, plain},
-		"the request first":           {[]batch{{"a", []draft{request, query}}}, plain},
-		"the call in an earlier one":  {[]batch{{"a", []draft{query}}, {"a", []draft{request}}}, plain},
-		"the step between is missing": {[]batch{{"a", []draft{with(query, func(d *draft) { d.parent = 9 }), request}}}, plain},
+		"a call within a request":        {[]batch{{"a", []draft{query, request}}}, plain},
+		"the request first":              {[]batch{{"a", []draft{request, query}}}, plain},
+		"the call in an earlier one":     {[]batch{{"a", []draft{query}}, {"a", []draft{request}}}, plain},
+		"the step between is missing":    {[]batch{{"a", []draft{with(query, func(d *draft) { d.parent = 9 }), request}}}, plain},
+		"the call in an earlier crowd":   {[]batch{{"a", []draft{with(query, func(d *draft) { d.crowded = true })}}, {"a", []draft{request}}}, plain[1:]},
+		"a request that is not followed": {[]batch{{"a", []draft{query, with(request, func(d *draft) { d.unfollowed = true })}}}, []string{"a Q 30ms", "a R 100ms"}},
 		"another process's call": {
 			[]batch{{"a1", []draft{query}}, {"a2", []draft{request}}}, []string{"a Q 30ms", "a R 100ms own 100ms"},
 		},
@@ -126,7 +137,7 @@ func TestLinks(t *testing.T) {
 			[]string{"a Q 30ms", "a R 100ms own 20ms", "a R has a Q 30ms", "a R has a work 50ms"},
 		},
 		"a server in a server is one request, with the better name": {
-			[]batch{{"a", []draft{query, with(request, func(d *draft) { d.parent, d.from, d.to = 7, 1, 99 }), {name: "GET", role: span.Server, id: 7, to: 100}}}}, plain,
+			[]batch{{"a", []draft{query, with(request, func(d *draft) { d.parent, d.from, d.to = 7, 1, 99 }), {name: "GET", role: span.Server, id: 7, to: 100, unfollowed: true}}}}, plain,
 		},
 		"a client in a client is one call, to the inner one's peer": {
 			[]batch{
@@ -239,23 +250,31 @@ func TestWaitsWithClocksThatDisagree(t *testing.T) {
 	}
 }
 
-func TestABusySiteIsCountedWholeAndLinkedInPart(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
-	var spans []draft
-	for i := range 2000 {
-		trace, name := random.Uint64(), "busy"
-		if i%200 == 0 {
-			name = "rare"
+func TestSitesInsideOthersFlowBack(t *testing.T) {
+	nested := batch{"a", []draft{{name: "R", role: span.Server, id: 1, parent: 7, from: 1, to: 99}, {name: "GET", role: span.Server, id: 7, to: 100}}}
+	group := nested.placed()
+	assert.Equal(t, []uint64{group.Spans[0].Site.Hash}, New(Settings{MaxSeries: 100}).Link(group, new(Scratch)).Nested)
+}
+
+func TestBusyCallsAreJoinedInPartAndRareOnesInFull(t *testing.T) {
+	for _, crowded := range []bool{false, true} {
+		random := rand.New(rand.NewPCG(1, 1))
+		var busy, rare, served []draft
+		for i := range 2000 {
+			call := draft{name: "Q", role: span.Client, id: 2, from: i, to: i + 5, trace: random.Uint64()}
+			if served = append(served, draft{name: "S", role: span.Server, id: 3, parent: 2, from: i + 1, to: i + 3, trace: call.trace, crowded: crowded}); i%200 == 0 {
+				rare = append(rare, call)
+			} else {
+				call.crowded = crowded
+				busy = append(busy, call)
+			}
 		}
-		spans = append(spans,
-			draft{name: "Q", role: span.Client, id: 2, parent: 1, from: i + 1, to: i + 3, trace: trace}, draft{name: name, role: span.Server, id: 1, from: i, to: i + 5, trace: trace})
+		batches := []batch{{"rare", rare}, {"b", served}, {"busy", busy}}
+		lines := link(New(Settings{MaxSeries: 100}), batches...)
+		assert.InDelta(t, 2*span.PerSecond, count(lines, "busy>b 3ms"), span.PerSecond)
+		assert.Equal(t, 10, count(lines, "rare>b 3ms"))
+		assert.Greater(t, count(link(New(Settings{MaxSeries: 100, Everything: true}), batches...), "busy>b 3ms"), 1700, "all but those that were overwritten")
 	}
-	lines := link(New(Settings{MaxSeries: 100}), batch{"a", spans})
-	assert.Equal(t, []int{1990, 2000}, []int{count(lines, "a busy 5ms"), count(lines, "a Q")})
-	assert.InDelta(t, 2*linkedPerSecond, count(lines, "a busy has"), linkedPerSecond)
-	assert.Equal(t, count(lines, "a busy 5ms own"), count(lines, "a busy has"), "a request is followed with all its calls")
-	assert.Equal(t, 10, count(lines, "a rare has"))
-	assert.Equal(t, 1990, count(link(New(Settings{MaxSeries: 100, Everything: true}), batch{"a", spans}), "a busy has"))
 }
 
 func TestWhatWaitsGrowsWithTrafficAndIsBounded(t *testing.T) {

@@ -40,7 +40,7 @@ func (s *Scratch) measureTree() {
 			}
 			s.offer(n.Span, n.Site, n.parent == none, false)
 		default:
-			if m := s.measure(n.Span); !n.Idle && s.quota.takes(n.Span, n.Trace) {
+			if m := s.measure(n.Span); !n.Idle && n.Followed {
 				m.Followed, m.Own = true, s.takeApart(n)
 			}
 			s.offer(n.Span, n.Site, n.request == none, !n.hasChildren)
@@ -87,6 +87,6 @@ func (s *Scratch) takeApart(request *node) (own time.Duration) {
 
 func (s *Scratch) within(request, part *node, spent time.Duration) {
 	s.out.Parts = append(s.out.Parts, measure.Part{
-		From: request.Site, To: part.Site, Relation: span.Within, Failed: part.Outcome == span.Failed, End: s.group.At(request.Span), Time: spent,
+		From: request.Site, To: part.Site, Relation: span.Within, Failed: part.Outcome == span.Failed, End: s.group.At(&request.Brief), Time: spent,
 	})
 }

@@ -16,31 +16,23 @@ const (
 	wrapperLag = 50 * time.Millisecond
 )
 
-// tree is the spans of one process whose parents matter, with those parents found.
+// tree is the spans of one process, with their parents found.
 type tree struct {
 	nodes []node
-	// rest indexes the group's other requests and calls, and loose its spans with no request.
-	rest, loose []int32
-
-	traces []trace // open addressing, by hash
-	byID   []int32 // open addressing; one more than the index of a node
-	// earlier has the spans that were held from earlier groups.
-	earlier []heldSpan
-	wanted  []uint64
-	calls   []int32
-}
-
-// trace is what a group has of one trace that has a request in it.
-type trace struct {
-	hash uint64
-	// requests is one more than the index of the latest of its requests among the nodes.
-	requests     int32
-	used, linked bool
+	// Both are open addressing, and have one more than the index of a node. byTrace has the latest
+	// request of each trace.
+	byID, byTrace []int32
+	// requests has the group's, and earlier the spans of their traces that were held from earlier groups.
+	requests []*span.Span
+	earlier  []heldSpan
+	calls    []int32
 }
 
 // node is a span in the tree. Its links are indexes of other nodes, or none.
 type node struct {
 	*span.Span
+	// key is the span's among those of the tree.
+	key    uint64
 	parent int32
 	// request is the one that it is a part of. For an inner span, outer is what it is inside.
 	request, outer int32
@@ -56,97 +48,65 @@ type node struct {
 
 func (n *node) isRequest() bool { return n.Role.Serves() && !n.inner }
 
-// emptied returns a table of zeros with room for n entries and at least as many gaps.
-func emptied[T trace | int32](table []T, n int) []T {
-	return append(table[:0], make([]T, 2<<bits.Len(uint(n)))...)
+// emptied returns a table of zeros with room for n entries. Most of it is gaps, as a probe that
+// finds another entry costs more than clearing many.
+func emptied(table []int32, n int) []int32 {
+	return append(table[:0], make([]int32, 8<<bits.Len(uint(n)))...)
 }
 
-// find returns the place of a trace, which is not used if the group has no request of it.
-func (t *tree) find(hash uint64) *trace {
-	for at := hash; ; at++ {
-		if found := &t.traces[at&uint64(len(t.traces)-1)]; !found.used || found.hash == hash {
-			return found
-		}
-	}
-}
+// keyOf is quicker than span.Key, and mixes enough for one tree.
+func keyOf(trace, id uint64) uint64 { return trace + bits.RotateLeft64(id*0x9e3779b97f4a7c15, 32) }
 
-// place returns the entry of byID that has a span, or else the empty one where it would go.
-func (t *tree) place(trace, id uint64) *int32 {
-	for at := trace + id*0x9e3779b97f4a7c15>>32; ; at++ {
-		entry := &t.byID[at&uint64(len(t.byID)-1)]
-		if *entry == 0 || (t.nodes[*entry-1].ID() == id && t.nodes[*entry-1].Trace == trace) {
+// place returns the entry of byID that has a key, or else the empty one where it would go.
+func (t *tree) place(key uint64) *int32 {
+	for at := key; ; at++ {
+		if entry := &t.byID[at&uint64(len(t.byID)-1)]; *entry == 0 || t.nodes[*entry-1].key == key {
 			return entry
 		}
 	}
 }
 
-// choose finds the traces that need a tree: those in the quota, those in which a request failed,
-// and those that may hold one request or call twice.
-func (s *Scratch) choose() {
-	t, spans, requests := &s.tree, s.group.Spans, 0
-	for i := range spans {
-		if spans[i].Role.Serves() {
-			requests++
-		}
-	}
-	t.traces, t.wanted = emptied(t.traces, len(spans)/4+requests), t.wanted[:0]
-	spare := len(t.traces)*3/4 - requests
-	for i := range spans {
-		x := &spans[i]
-		nests := x.Role != span.Internal && s.nests.has(x.Site.Hash)
-		if !x.Role.Serves() && (!nests || spare == 0) {
-			continue
-		}
-		found := t.find(x.Trace)
-		if !found.used && !x.Role.Serves() {
-			spare--
-		}
-		found.hash, found.used = x.Trace, true
-		if !found.linked && (nests || x.Outcome == span.Failed || s.quota.takes(x, x.Trace)) {
-			found.linked, t.wanted = true, append(t.wanted, x.Trace)
+// requestsOf does the same for byTrace.
+func (t *tree) requestsOf(trace uint64) *int32 {
+	for at := trace; ; at++ {
+		if entry := &t.byTrace[at&uint64(len(t.byTrace)-1)]; *entry == 0 || t.nodes[*entry-1].Trace == trace {
+			return entry
 		}
 	}
 }
 
-// grow sorts the group's spans into the tree and the rest, and finds each node's parent.
+// grow makes a node of each span of the group, and of each that was held for its requests, and finds their parents.
 func (s *Scratch) grow() {
-	s.choose()
-	t := &s.tree
-	t.nodes, t.rest, t.loose = t.nodes[:0], t.rest[:0], t.loose[:0]
-	t.earlier = s.held.take(s.group.Sender, t.wanted, t.earlier[:0])
+	t, spans := &s.tree, s.group.Spans
+	t.requests = t.requests[:0]
+	for i := range spans {
+		if spans[i].Role.Serves() {
+			t.requests = append(t.requests, &spans[i])
+		}
+	}
+	t.earlier = s.held.take(s.group.Sender, t.requests, t.earlier[:0])
+	t.nodes, t.byID = t.nodes[:0], emptied(t.byID, len(t.earlier)+len(spans))
 	for i := range t.earlier {
-		t.add(&t.earlier[i].Span).measured = t.earlier[i].measured
+		t.add(&t.earlier[i].Span, t.earlier[i].measured)
 	}
-	for i := range s.group.Spans {
-		x := &s.group.Spans[i]
-		// A call with no request here may yet be inside another, which only a tree shows.
-		switch found := t.find(x.Trace); {
-		case found.linked, !found.used && x.Role.Calls() && s.quota.takes(x, x.Trace):
-			t.add(x)
-			continue
-		case !found.used:
-			t.loose = append(t.loose, int32(i))
-		}
-		if x.Role != span.Internal {
-			t.rest = append(t.rest, int32(i))
-		}
-	}
-	t.byID = emptied(t.byID, len(t.nodes))
-	for i := range t.nodes {
-		if n := &t.nodes[i]; n.ID() != 0 {
-			*t.place(n.Trace, n.ID()) = int32(i + 1)
-		}
+	for i := range spans {
+		t.add(&spans[i], false)
 	}
 	for i := range t.nodes {
 		if n := &t.nodes[i]; n.Parent != 0 && n.Parent != n.ID() {
-			n.parent = *t.place(n.Trace, n.Parent) - 1
+			n.parent = *t.place(keyOf(n.Trace, n.Parent)) - 1
 		}
 	}
 }
 
-func (t *tree) add(x *span.Span) *node {
-	t.nodes = append(t.nodes, node{Span: x, parent: none, request: none, outer: none, firstPart: none})
-	return &t.nodes[len(t.nodes)-1]
+func (t *tree) add(x *span.Span, measured bool) {
+	t.nodes = append(t.nodes, node{})
+	n := &t.nodes[len(t.nodes)-1]
+	n.Span, n.key, n.measured = x, keyOf(x.Trace, x.ID()), measured
+	n.parent, n.request, n.outer, n.firstPart = none, none, none, none
+	if x.ID() != 0 {
+		*t.place(n.key) = int32(len(t.nodes))
+	}
 }
 
 // above returns the nearest ancestor of a node that is no step, or none.
@@ -173,15 +133,15 @@ func (s *Scratch) unwrap() {
 		at := t.above(n)
 		if at == none {
 			// Its wrapper may be the first span of the sender's next batch.
-			lately := s.group.Newest-s.group.At(n.Span) < wrapperLag
-			n.inner = lately && !n.measured && n.Parent != 0 && (s.wrapped.has(n.Site.Hash) || (n.Role == span.Server && n.LocalParent))
+			lately := s.group.Newest-s.group.At(&n.Brief) < wrapperLag
+			n.inner = lately && !n.measured && n.Parent != 0 && (s.wrapped.Has(n.Site.Hash) || (n.Role == span.Server && n.LocalParent))
 			continue
 		}
 		outer := &t.nodes[at]
 		if n.inner = outer.Role == n.Role || (n.Role == span.Client && (outer.Role.Calls() || outer.Idle)); n.inner {
-			n.outer = at
-			if s.nests.add(n.Site.Hash); outer.Site.Hash != n.Site.Hash {
-				s.wrapped.add(n.Site.Hash)
+			n.outer, s.out.Nested = at, append(s.out.Nested, n.Site.Hash)
+			if outer.Site.Hash != n.Site.Hash {
+				s.wrapped.Add(n.Site.Hash)
 			}
 		}
 	}
@@ -199,7 +159,7 @@ func (s *Scratch) unwrap() {
 func (s *Scratch) lend(inner, outer *span.Span) {
 	switch {
 	case inner.Role == span.Server && outer.Site.Bare:
-		outer.Site = inner.Site
+		outer.Site, outer.Followed = inner.Site, inner.Followed
 	case outer.Role.Calls() && outer.Site.Peer == "" && inner.Site.Peer != "":
 		key := intern.Mix(outer.Site.Hash, inner.Site.Hash)
 		site := s.sites.Get(key)
@@ -216,10 +176,11 @@ func (s *Scratch) lend(inner, outer *span.Span) {
 
 // adopt puts each node in the list of the request that it is a part of.
 func (t *tree) adopt() {
+	t.byTrace = emptied(t.byTrace, len(t.requests)+len(t.earlier))
 	for i := range t.nodes {
 		if n := &t.nodes[i]; n.isRequest() {
-			found := t.find(n.Trace)
-			n.nextRequest, found.requests = found.requests-1, int32(i+1)
+			latest := t.requestsOf(n.Trace)
+			n.nextRequest, *latest = *latest-1, int32(i+1)
 		}
 	}
 	for i := range t.nodes {
@@ -253,7 +214,7 @@ func (t *tree) requestOf(n *node) int32 {
 	if n.isRequest() || top.Parent == 0 {
 		return found
 	}
-	at := t.find(n.Trace).requests - 1
+	at := *t.requestsOf(n.Trace) - 1
 	for compared := 0; at != none && compared < deepest; at, compared = t.nodes[at].nextRequest, compared+1 {
 		if r := &t.nodes[at]; r.Start() <= n.Start() && n.Start() <= r.End && (found == none || r.Start() > t.nodes[found].Start()) {
 			found = at

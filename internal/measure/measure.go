@@ -42,4 +42,7 @@ type Part struct {
 type Set struct {
 	Measurements []Measurement
 	Parts        []Part
+	// Nested has the hash of the site of each span that was inside another of its role. It flows back, since
+	// only whole traces show which spans of such a site count.
+	Nested []uint64
 }

@@ -110,6 +110,7 @@ func (p *Pipeline) Consume(traces ptrace.Traces) (news change.News, marks []mark
 func (p *Pipeline) summarize(s *space, group *place.Group) *summary.Set {
 	s.placed = p.placer.Place(group, &s.batch.Skipped)
 	measurements := p.linker.Link(&s.placed, &s.scratch)
+	p.reader.KeepWhole(measurements.Nested)
 	p.tap(measurements)
 	return s.summarizer.Summarize(&s.placed, measurements)
 }

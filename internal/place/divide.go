@@ -23,8 +23,9 @@ const (
 type Group struct {
 	Service change.Service
 	Sender  uint64
-	// Spans is a part of the batch's. It is empty if the process has only doubts to tell.
-	Spans []span.Span
+	// Spans and Crowds are empty if the process has only doubts to tell.
+	Spans  []span.Span
+	Crowds []span.Crowd
 	// Retried says that the same spans came before. They are not to be measured again, but may
 	// need their marks again.
 	Retried bool
@@ -43,13 +44,13 @@ func (p *Placer) Divide(b *span.Batch, groups []Group) []Group {
 	for i := range b.Processes {
 		g, fingerprint := newGroup(&b.Processes[i])
 		switch {
-		case len(g.Spans) == 0:
+		case g.size() == 0:
 			if g.doubts > 0 {
 				groups = append(groups, g)
 			}
 			continue
 		case p.seen.again(fingerprint):
-			leaveOut(g.Spans, span.Duplicate, &b.Skipped)
+			g.leaveOut(span.Duplicate, &b.Skipped)
 			g.Retried, g.doubts = true, 0
 			groups = append(groups, g)
 			continue
@@ -66,21 +67,48 @@ func (p *Placer) Divide(b *span.Batch, groups []Group) []Group {
 	return groups
 }
 
-// newGroup returns all of a process's spans, with a fingerprint that does not depend on their order.
+func (g *Group) size() int { return len(g.Spans) + span.Size(g.Crowds) }
+
+// newGroup returns all of a process's spans, with a fingerprint that depends neither on their order nor
+// on which of them are in crowds. Steps are part of it only if there is nothing else, as a retry may keep others.
 func newGroup(p *span.Process) (g Group, fingerprint uint64) {
-	const odd = 0x9e3779b97f4a7c15 // spreads the bits of IDs that are not random
 	oldest, newest := int64(math.MaxInt64), int64(0)
+	var steps uint64
 	for i := range p.Spans {
 		s := &p.Spans[i]
 		oldest, newest = min(oldest, s.End), max(newest, s.End)
-		fingerprint += s.Trace ^ (s.ID()+uint64(s.End))*odd
+		if s.Role == span.Internal {
+			steps += fingerprintOf(&s.Brief)
+		} else {
+			fingerprint += fingerprintOf(&s.Brief)
+		}
 	}
-	g = Group{Service: p.Service, Sender: p.Sender, Spans: p.Spans, oldest: oldest, newest: newest, doubts: p.Doubts, device: p.Device}
-	return g, intern.Mix(fingerprint, p.Sender)
+	for i := range p.Crowds {
+		members := p.Crowds[i].Members
+		for k := range members {
+			m := &members[k]
+			oldest, newest, fingerprint = min(oldest, m.End), max(newest, m.End), fingerprint+fingerprintOf(m)
+		}
+	}
+	g = Group{Service: p.Service, Sender: p.Sender, Spans: p.Spans, Crowds: p.Crowds, oldest: oldest, newest: newest, doubts: p.Doubts, device: p.Device}
+	return g, intern.Mix(cmp.Or(fingerprint, steps), p.Sender)
 }
 
-// appendSlices cuts a wide group into slices of time.
+func fingerprintOf(b *span.Brief) uint64 {
+	const odd = 0x9e3779b97f4a7c15 // spreads the bits of IDs that are not random
+	return b.Trace ^ (b.ID()+uint64(b.End))*odd
+}
+
+// appendSlices cuts a wide group into slices of time, which have no crowds.
 func appendSlices(groups []Group, g Group) []Group {
+	g.Spans = slices.Grow(slices.Clip(g.Spans), span.Size(g.Crowds))
+	for _, c := range g.Crowds {
+		for i := range c.Members {
+			g.Spans = append(g.Spans, span.Span{})
+			c.Single(i, &g.Spans[len(g.Spans)-1])
+		}
+	}
+	g.Crowds = nil
 	slices.SortFunc(g.Spans, func(a, b span.Span) int { return cmp.Or(cmp.Compare(a.End, b.End), cmp.Compare(a.Index, b.Index)) })
 	g.middle = g.Spans[(len(g.Spans)-1)/2].End
 	for rest := g.Spans; len(rest) > 0; g.doubts = 0 {

@@ -22,36 +22,41 @@ type Placer struct {
 // the spans in hand.
 func (p *Placer) Place(g *Group, skipped *span.Skipped) span.Placed {
 	placed := span.Placed{Service: g.Service, Sender: g.Sender, Doubts: g.doubts}
-	if g.Retried || len(g.Spans) == 0 {
+	if g.Retried || g.size() == 0 {
 		placed.Now = p.Timeline.Now()
 		return placed
 	}
 	at := p.Timeline.Place(timeline.Group{
-		Sender: g.Sender, Oldest: g.oldest, Newest: g.newest, Middle: g.middle, Spans: len(g.Spans), Device: g.device,
+		Sender: g.Sender, Oldest: g.oldest, Newest: g.newest, Middle: g.middle, Spans: g.size(), Device: g.device,
 	})
 	placed.Now = at.Now
 	switch at.Verdict {
 	case timeline.Ahead:
-		placed.Doubts += leaveOut(g.Spans, span.Ahead, skipped)
+		placed.Doubts += g.leaveOut(span.Ahead, skipped)
 	case timeline.Behind:
-		placed.Doubts += leaveOut(g.Spans, span.Late, skipped)
+		placed.Doubts += g.leaveOut(span.Late, skipped)
 	case timeline.Current, timeline.Delayed:
-		placed.Spans, placed.Origin, placed.Delayed = g.Spans, at.Origin, at.Verdict == timeline.Delayed
+		placed.Spans, placed.Crowds, placed.Origin, placed.Delayed = g.Spans, g.Crowds, at.Origin, at.Verdict == timeline.Delayed
 		placed.Oldest, placed.Newest = time.Duration(g.oldest-at.Origin), time.Duration(g.newest-at.Origin)
 	}
 	return placed
 }
 
-// leaveOut counts the requests and calls among spans as skipped, and returns how many are requests.
-func leaveOut(spans []span.Span, why span.Skip, skipped *span.Skipped) (requests int) {
-	for i := range spans {
-		role := spans[i].Role
+// leaveOut counts the requests and calls as skipped, and returns how many are requests.
+func (g *Group) leaveOut(why span.Skip, skipped *span.Skipped) (requests int) {
+	count := func(role span.Role, spans int) {
 		if role != span.Internal {
-			skipped[why]++
+			skipped[why] += spans
 		}
 		if role.Serves() {
-			requests++
+			requests += spans
 		}
+	}
+	for i := range g.Spans {
+		count(g.Spans[i].Role, 1)
+	}
+	for _, c := range g.Crowds {
+		count(c.Role, len(c.Members))
 	}
 	return requests
 }

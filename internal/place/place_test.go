@@ -19,7 +19,7 @@ func process(sender uint64, seconds ...int) span.Process {
 	p := span.Process{Service: change.Service{Name: "shop"}, Sender: sender}
 	for i, second := range seconds {
 		end := epoch.Add(time.Duration(second) * time.Second).UnixNano()
-		p.Spans = append(p.Spans, span.Span{End: end, Trace: span.TraceHash([16]byte{}, end), Index: uint32(i)})
+		p.Spans = append(p.Spans, span.Span{Brief: span.Brief{End: end, Trace: span.TraceHash([16]byte{}, end), Index: uint32(i)}})
 	}
 	return p
 }
@@ -28,6 +28,16 @@ func process(sender uint64, seconds ...int) span.Process {
 func mixed(sender uint64, second int) span.Process {
 	p := process(sender, second, second, second, second)
 	p.Spans[1].Role, p.Spans[2].Role, p.Spans[3].Role = span.Consumer, span.Client, span.Internal
+	return p
+}
+
+// crowded puts the first spans of a process in a crowd.
+func crowded(p span.Process, members int) span.Process {
+	p.Crowds = make([]span.Crowd, 1)
+	for _, s := range p.Spans[:members] {
+		p.Crowds[0].Members = append(p.Crowds[0].Members, s.Brief)
+	}
+	p.Spans = p.Spans[members:]
 	return p
 }
 
@@ -68,6 +78,7 @@ func TestDivide(t *testing.T) {
 		"nothing":                      {batch(process(1)), nil},
 		"close spans keep their order": {batch(process(1, 15, 0, 7), process(2, 3)), [][]int{{15, 0, 7}, {3}}},
 		"a flushed queue is sliced":    {batch(process(1, 16, 4, 0, 5)), [][]int{{0, 4}, {5}, {16}}},
+		"and so is its crowd":          {batch(crowded(process(1, 16, 4, 0, 5), 2)), [][]int{{0, 4}, {5}, {16}}},
 		"queues take turns":            {batch(process(1, 1, 31), process(2, 2, 32)), [][]int{{1}, {2}, {31}, {32}}},
 		"distant senders are sorted":   {batch(process(1, 60), process(2, 0)), [][]int{{0}, {60}}},
 		"senders may have equal spans": {batch(process(1, 0), process(2, 0)), [][]int{{0}, {0}}},
@@ -96,6 +107,30 @@ func TestARetryIsCountedAndMovesNothing(t *testing.T) {
 	assert.Equal(t, span.Skipped{span.Duplicate: 3}, b.Skipped)
 }
 
+func TestARetryIsKnownHoweverItIsRead(t *testing.T) {
+	p, again := running(), crowded(mixed(1, 5), 2)
+	p.Divide(batch(mixed(1, 5)), nil)
+	again.Spans = again.Spans[:1] // without its step
+	b := batch(again)
+	assert.True(t, p.Divide(b, nil)[0].Retried)
+	assert.Equal(t, span.Skipped{span.Duplicate: 3}, b.Skipped)
+
+	for second := range 2 {
+		steps := mixed(1, second)
+		steps.Spans = steps.Spans[3:]
+		assert.False(t, p.Divide(batch(steps), nil)[0].Retried, "steps alone are told apart too")
+	}
+}
+
+func TestACrowdAloneMovesTheClock(t *testing.T) {
+	p := running()
+	was := p.Timeline.Now()
+	placed := pass(p, batch(crowded(process(1, 1, 5), 2)))
+	require.Len(t, placed, 1)
+	assert.Equal(t, 2, span.Size(placed[0].Crowds))
+	assert.Equal(t, []time.Duration{was + time.Second, was + 5*time.Second}, []time.Duration{placed[0].Oldest, placed[0].Now})
+}
+
 func TestPlace(t *testing.T) {
 	for name, test := range map[string]struct {
 		second, spans, doubts int
@@ -118,7 +153,7 @@ func TestPlace(t *testing.T) {
 			assert.Equal(t, was+test.moved, got.Now)
 			if test.spans > 0 {
 				want := was + time.Duration(test.second)*time.Second
-				assert.Equal(t, []time.Duration{want, want, want}, []time.Duration{got.At(&got.Spans[0]), got.Oldest, got.Newest})
+				assert.Equal(t, []time.Duration{want, want, want}, []time.Duration{got.At(&got.Spans[0].Brief), got.Oldest, got.Newest})
 			}
 		})
 	}

@@ -36,6 +36,10 @@ func (s *sender) batch(traces int, write func(i int)) ptrace.Traces {
 	return batch
 }
 
+func (s *sender) with(traces int, write func(s *sender, i int)) ptrace.Traces {
+	return s.batch(traces, func(i int) { write(s, i) })
+}
+
 func (s *sender) add(parent pcommon.SpanID, kind ptrace.SpanKind, name, attributes string) ptrace.Span {
 	added := addSpan(s.spans, kind, name, attributes)
 	s.ids++
@@ -52,7 +56,7 @@ func (s *sender) root(kind ptrace.SpanKind, name, attributes string) ptrace.Span
 }
 
 func count(b *span.Batch, matches func(s span.Span) bool) (n int) {
-	for _, s := range b.Spans {
+	for _, s := range every(b) {
 		if matches(s) {
 			n++
 		}
@@ -89,7 +93,7 @@ func query(attributes string) func(s *sender) ptrace.Span {
 	return func(s *sender) ptrace.Span { return s.root(client, "query", attributes) }
 }
 
-func TestWhatAppearsInABusyNameIsSoonReadInFull(t *testing.T) {
+func TestWhatAppearsInABusyNameIsSoonSeenInEverySpan(t *testing.T) {
 	for attributes, matches := range map[string]func(span.Span) bool{
 		"server.address=db; http.response.status_code=#503":      hasFailed,
 		"server.address=replica; http.response.status_code=#200": func(s span.Span) bool { return s.Site.Peer == "replica" },
@@ -101,7 +105,29 @@ func TestWhatAppearsInABusyNameIsSoonReadInFull(t *testing.T) {
 		for range 5 {
 			next(nil, 0)
 		}
-		assert.Equal(t, 1, count(next(query(attributes), 1000), matches), "it stays in full")
+		assert.Equal(t, 1, count(next(query(attributes), 1000), matches), "it is still looked for")
+	}
+}
+
+func TestANameWithSeveralPeersGetsAGlance(t *testing.T) {
+	for name, c := range map[string]struct {
+		attributes func(i int) string
+		want       map[string]int
+	}{
+		"in one place": {func(i int) string { return fmt.Sprintf("a=b; server.address=db%c; http.status_code=#200", 'a'+i%2) }, map[string]int{"dba": 500, "dbb": 500}},
+		"in any order": {func(i int) string {
+			return []string{"server.address=dba; server.version=dbb", "server.version=dba; server.address=dbb"}[i%2]
+		}, map[string]int{"dba": 500, "dbb": 500}},
+		"or none": {func(i int) string { return []string{"server.address=db", "a=b", "a=b", "a=b"}[i%4] }, map[string]int{"db": 250, "": 750}},
+	} {
+		r, s, peers := New(usual), new(sender), map[string]int{}
+		for range 4 {
+			clear(peers)
+			for _, x := range every(readAll(r, s.batch(1000, func(i int) { s.root(client, "query", c.attributes(i)) }))) {
+				peers[x.Site.Peer]++
+			}
+			assert.Equal(t, c.want, peers, name)
+		}
 	}
 }
 
@@ -140,58 +166,11 @@ func TestTheSamplesOfABusyNameHaveTheirTraits(t *testing.T) {
 	var discovered, samples int
 	for range seconds {
 		r.Read(s.batch(1000, func(i int) { s.root(server, "GET /item", fmt.Sprint("tenant.id=t", i%3)) }), b)
-		slices.SortFunc(b.Spans, func(a, b span.Span) int { return cmp.Compare(a.Trace, b.Trace) })
+		all := every(b)
+		slices.SortFunc(all, func(a, b span.Span) int { return cmp.Compare(a.Trace, b.Trace) })
 		discovered += count(b, hasTenant)
-		samples += count(&span.Batch{Spans: b.Spans[:span.Sampled]}, hasTenant)
+		samples += count(&span.Batch{Spans: all[:span.Sampled]}, hasTenant)
 	}
 	assert.Less(t, discovered, 25*seconds)
 	assert.Greater(t, samples, span.Sampled*seconds*98/100)
-}
-
-func TestStepsWhoseRequestIsYetToComeAreKeptByTheirHash(t *testing.T) {
-	s := new(sender)
-	b := readAll(New(usual), s.batch(1000, func(i int) {
-		if i%2 == 0 {
-			s.root(server, "busy", "")
-		} else {
-			s.add(pcommon.SpanID{7: 1}, internal, "early", "")
-		}
-	}))
-	assert.InDelta(t, followedPerSecond, count(b, func(s span.Span) bool { return s.Role == span.Internal && s.Trace>>32 < 20<<32/500 }), 12)
-	assert.Less(t, len(b.Spans), 560)
-}
-
-func TestABusySenderKeepsTheStepsThatCanMatter(t *testing.T) {
-	s := new(sender)
-	b := readAll(New(usual), s.batch(500, func(i int) {
-		request := s.root(server, "busy", "")
-		step := s.add(request.SpanID(), internal, "usual", "")
-		switch i % 50 {
-		case 0:
-			request.SetName("thin")
-			step.SetName("of a thin operation")
-		case 1:
-			request.Status().SetCode(ptrace.StatusCodeError)
-			step.SetName("of a failed request")
-		case 2:
-			step.Status().SetCode(ptrace.StatusCodeError)
-			step.SetName("failed")
-		case 3:
-			s.add(step.SpanID(), server, "busy", "")
-			step.SetName("between servers")
-		case 4:
-			s.add(s.add(request.SpanID(), client, "call", "").SpanID(), internal, "inside a call", "")
-		}
-	}))
-	named := func(name string) int { return count(b, func(s span.Span) bool { return s.Site.Operation == name }) }
-	for _, name := range []string{"of a thin operation", "of a failed request", "failed", "between servers", "inside a call"} {
-		assert.Equal(t, 10, named(name), name)
-	}
-	assert.Equal(t, 500, named("busy"))
-	assert.Less(t, named("usual"), 70)
-	for _, request := range b.Spans {
-		if request.Role.Serves() && request.Trace>>32 < 16<<32/500 {
-			assert.Positive(t, count(b, func(s span.Span) bool { return s.Role == span.Internal && s.Trace == request.Trace }))
-		}
-	}
 }

@@ -56,7 +56,7 @@ func TestNoSpanAllocates(t *testing.T) {
 		p.read(batches[0].ResourceSpans(), b)
 		batches = batches[1:]
 	}))
-	assert.Greater(t, len(b.Spans), 300, "all requests and calls, and some steps")
+	assert.Greater(t, len(every(b)), 300, "all requests and calls, and some steps")
 }
 
 func TestTheHeapStaysFlatUnderNewNames(t *testing.T) {
@@ -85,10 +85,12 @@ func TestTheHeapStaysFlatUnderNewNames(t *testing.T) {
 }
 
 func TestSendersAgree(t *testing.T) {
-	hashes := func(r *Reader) (all []uint64) {
-		for _, s := range readAll(r, webTraffic(0)).Spans {
-			if all = append(all, s.Site.Hash); s.Traits != nil {
-				all = append(all, s.Traits.Hash)
+	hashes := func(r *Reader) map[uint32]uint64 {
+		all := map[uint32]uint64{}
+		for _, s := range every(readAll(r, webTraffic(0))) {
+			// Whether the traits of any other span are discovered depends on the samples so far.
+			if all[s.Index] = s.Site.Hash; s.Outcome == span.Failed {
+				all[s.Index] += s.Traits.Hash
 			}
 		}
 		return all

@@ -20,8 +20,6 @@ const (
 	retryAfter = time.Hour
 	// longestTrait is the longest key or value of a discovered trait. Longer ones are prose or data.
 	longestTrait = 64
-	// mostSearched is how many attributes of a span or a resource are looked at, which bounds the time.
-	mostSearched = 64
 )
 
 // census counts the values that a key has shown in a service. Known values take no lock.
@@ -36,29 +34,60 @@ type census struct {
 // barred is the census of all keys that are never traits.
 var barred = new(census)
 
-// discover appends the attributes that are traits to found, and adds them to a hash.
-func (p *pass) discover(found []attribute, hash uint64, attributes pcommon.Map, now int64) ([]attribute, uint64) {
-	searched := 0
-	for key, value := range attributes.All() {
-		if searched++; searched > mostSearched || len(found) == span.MaxTraits {
-			break
-		}
-		if len(key) > longestTrait {
+// layouts remembers, for lists of attributes whose keys have the same lengths, which may be traits. Most keys
+// never are, and need not be read again.
+type layouts [1 << 8]struct {
+	hash uint64
+	open positions
+}
+
+// candidate is an attribute whose key may be that of a trait.
+type candidate struct {
+	attribute
+	keyHash uint64
+	census  *census
+}
+
+// discover appends the attributes that are traits to found, and adds them to a hash. The owner is a hash of what has them.
+func (p *pass) discover(found []attribute, hash, owner uint64, attributes pcommon.Map, now int64) ([]attribute, uint64) {
+	for key := range attributes.All() {
+		owner = owner*31 + uint64(len(key))
+	}
+	layout := &p.layouts[intern.Mix(owner, 0)%uint64(len(p.layouts))]
+	if layout.hash != owner || p.listCandidates(attributes, layout.open) != layout.open {
+		layout.hash, layout.open = owner, p.listCandidates(attributes, ^positions(0))
+	}
+	p.opened = layout.open
+	for i := 0; i < len(p.candidates) && len(found) < span.MaxTraits; i++ {
+		c := &p.candidates[i]
+		if !c.census.isOpen(now) || !isShort(c.value) {
 			continue
 		}
-		keyHash := hashText(key)
-		c := p.censuses.get(keyHash ^ p.service.hash)
-		if c == nil {
-			c = p.censuses.put(keyHash^p.service.hash, p.censusOf(key, keyHash))
-		}
-		if c == barred || !c.isOpen(now) || !isShort(value) {
-			continue
-		}
-		if valueHash := hashValue(value); c.admit(uint32(valueHash)|1, value.Str(), now) {
-			found, hash = append(found, attribute{key, value}), hash+intern.Mix(keyHash, valueHash)
+		if valueHash := hashValue(c.value); c.census.admit(uint32(valueHash)|1, c.value.Str(), now) {
+			found, hash = append(found, c.attribute), hash+intern.Mix(c.keyHash, valueHash)
 		}
 	}
 	return found, hash
+}
+
+// listCandidates looks at some positions, and returns those that have a candidate.
+func (p *pass) listCandidates(attributes pcommon.Map, among positions) (open positions) {
+	p.candidates = p.candidates[:0]
+	position := positions(1)
+	for key, value := range attributes.All() {
+		if among&position != 0 && len(key) <= longestTrait {
+			keyHash := hashText(key)
+			c := p.censuses.get(keyHash ^ p.service.hash)
+			if c == nil {
+				c = p.censuses.put(keyHash^p.service.hash, p.censusOf(key, keyHash))
+			}
+			if c != barred {
+				open, p.candidates = open|position, append(p.candidates, candidate{attribute{key, value}, keyHash, c})
+			}
+		}
+		position <<= 1
+	}
+	return open
 }
 
 func (p *pass) censusOf(key string, keyHash uint64) *census {

@@ -85,11 +85,33 @@ func (d *dictionary) search(wanted fields) search {
 type facts struct {
 	found  fields
 	values [mostFields]pcommon.Value
+	at     [mostFields]uint8 // the position, if that is under mostPositions
+}
+
+// positions is a set of a span's first attributes, with a bit for each.
+type positions uint64
+
+const mostPositions = 64
+
+// bounds returns the first position, and how many there are from that to the last.
+func (p positions) bounds() (first, count int) {
+	first = bits.TrailingZeros64(uint64(p))
+	return first, bits.Len64(uint64(p)) - first
+}
+
+// positionsOf returns where some fields were found.
+func (f *facts) positionsOf(which fields) (found positions) {
+	for rest := which & f.found; rest != 0; rest &= rest - 1 {
+		found |= 1 << f.at[rest.first()]
+	}
+	return found
 }
 
 // gather adds the fields that a search finds.
 func (f *facts) gather(d *dictionary, attributes pcommon.Map, s search) {
+	position := -1
 	for key, value := range attributes.All() {
+		position++
 		n := min(len(key), longKey)
 		if s.lengths>>n&1 == 0 {
 			continue
@@ -101,7 +123,7 @@ func (f *facts) gather(d *dictionary, attributes pcommon.Map, s search) {
 		for i := range d.byLength[n] {
 			if k := &d.byLength[n][i]; candidates.has(k.field) && k.key == key {
 				f.found |= 1 << (k.field % mostFields)
-				f.values[k.field%mostFields] = value
+				f.values[k.field%mostFields], f.at[k.field%mostFields] = value, uint8(min(position, mostPositions))
 			}
 		}
 	}
@@ -126,6 +148,9 @@ func (f *facts) hash(hash uint64, which fields) uint64 {
 func hashValue(value pcommon.Value) uint64 {
 	if s := value.Str(); s != "" {
 		return hashText(s)
+	}
+	if value.Type() == pcommon.ValueTypeInt {
+		return intern.Mix(0, uint64(value.Int()))
 	}
 	var room [24]byte
 	return hashBytes(appendText(room[:0], value))

@@ -3,70 +3,69 @@ package read
 import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
-	"github.com/otel-cpd/otel-cpd/internal/span"
+	"github.com/otel-cpd/otel-cpd/internal/read/prefetch"
 )
 
-// Reading mostly waits for memory: each name, key and value is an object of its own. A loop that
-// does nothing but touch them waits for many at once, and leaves them in the CPU's cache.
+// Reading mostly waits for memory: each span, name, key and value is an object of its own. So each is asked
+// for some time before it is read. Nothing in this file changes a result.
 const (
-	// The names of so many spans, and the attributes of so many, fit in the nearest cache.
-	namesAtOnce      = 64
-	attributesAtOnce = 16
+	// spansAhead is how many spans are scanned in the time that it takes to fetch one.
+	spansAhead = 16
+	// The attributes of so many spans fit in the nearest cache.
+	attributesAtOnce = 32
 )
 
 // unread is a request or a call whose attributes are yet to be read.
 type unread struct {
-	to    *span.Span
-	from  ptrace.Span
+	entry *entry
 	name  *name
 	tally *tally
+	// usual says that a glance may be enough.
+	usual bool
 }
 
-func touch(text string) byte {
-	if text == "" {
-		return 0
-	}
-	return text[0] + text[len(text)-1]
-}
+// hints has the attributes whose values were needed when a name last came with so many.
+type hints [1 << 8]positions
 
-// fetchNames touches the next spans, and the names that are sure to be read.
-func (p *pass) fetchNames(spans ptrace.SpanSlice, first int, busy bool) {
-	if spans.At(first).Attributes().Len() == 0 {
-		return // With nothing between them, names lie in a row, which the CPU fetches by itself.
+func (h *hints) of(u *unread) *positions { return &h[uint8(u.name.hash)+uint8(u.entry.attributes)] }
+
+// fetchList asks for the list of a span's attributes, or for its part that a glance needs.
+func fetchList(u *unread, from ptrace.Span) {
+	skipped, entries := 0, int(u.entry.attributes)
+	if u.usual {
+		skipped, entries = u.tally.telling.bounds()
 	}
-	touched := p.touched
-	for i := first; i < min(first+namesAtOnce, spans.Len()); i++ {
-		s := spans.At(i)
-		touched += byte(s.Status().Code()) + s.ParentSpanID()[7]
-		if !busy || s.Kind() != ptrace.SpanKindInternal {
-			touched += touch(s.Name())
+	for _, value := range from.Attributes().All() {
+		if skipped--; skipped < 0 {
+			prefetch.List(value, min(entries, mostPositions))
+			return
 		}
 	}
-	p.touched = touched
 }
 
-// fetchAttributes touches the attributes of the unread spans that may tell their site or outcome.
+// fetchAttributes asks for the keys that may tell the site or the outcome of the unread spans, and the values that did.
 func (p *pass) fetchAttributes() {
-	touched := p.touched
+	values := p.fetched[:0]
 	for i := range p.unread {
-		lengths := p.unread[i].name.search.lengths | p.searches.outcome.lengths
-		for key, value := range p.unread[i].from.Attributes().All() {
-			if lengths>>min(len(key), longKey)&1 != 0 && key != "" {
-				touched += key[0] + byte(len(value.Str()))
+		u := &p.unread[i]
+		needed, lengths := *p.hints.of(u), u.name.search.lengths|p.searches.outcome.lengths
+		if u.usual {
+			needed, lengths = u.tally.telling, 0
+		}
+		for key, value := range p.spanAt(u.entry.Index).Attributes().All() {
+			if needed&1 != 0 {
+				values = append(values, value)
 			}
+			if (uint64(needed)|lengths>>min(len(key), longKey))&1 != 0 {
+				prefetch.Text(key)
+			}
+			needed >>= 1
 		}
 	}
-	p.touched = touched
-}
-
-// readAttributes interprets the unread spans.
-func (p *pass) readAttributes() {
-	if p.skimming { // The others lie in a row.
-		p.fetchAttributes()
+	for _, value := range values {
+		p.touched += value.Int()
+		prefetch.Text(value.Str())
 	}
-	for i := range p.unread {
-		p.interpret(&p.unread[i])
-	}
-	clear(p.unread)
-	p.unread = p.unread[:0]
+	clear(values)
+	p.fetched = values
 }

@@ -2,6 +2,7 @@ package read
 
 import (
 	"encoding/binary"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -75,6 +76,18 @@ func readAll(r *Reader, traces ptrace.Traces) *span.Batch {
 	b := new(span.Batch)
 	r.Read(traces, b)
 	return b
+}
+
+// every returns the spans of a batch, with those in its crowds.
+func every(b *span.Batch) []span.Span {
+	all := slices.Clone(b.Spans)
+	for _, c := range b.Crowds {
+		for i := range c.Members {
+			all = append(all, span.Span{})
+			c.Single(i, &all[len(all)-1])
+		}
+	}
+	return all
 }
 
 func readOnly(t *testing.T, r *Reader, traces ptrace.Traces) span.Span {

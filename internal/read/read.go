@@ -21,7 +21,7 @@ type Settings struct {
 	// Exclude has at most MaxRules rules.
 	Exclude      []Rule
 	FailureCodes FailureCodes
-	// Everything reads all attributes and steps, however busy their sender is.
+	// Everything reads all attributes and follows every request, however busy their sender is.
 	Everything bool
 	// MaxSeries sizes the caches.
 	MaxSeries int
@@ -60,6 +60,8 @@ type shared struct {
 	censuses *intern.Cache[*census]
 	records  *intern.Cache[*record]
 	routes   *routes
+	// nested has the sites whose traces are kept whole.
+	nested *intern.Set
 }
 
 func newShared(maxSeries int) shared {
@@ -67,7 +69,7 @@ func newShared(maxSeries int) shared {
 	const fewest, seriesEach = 512, 8
 	many, few := max(maxSeries, fewest), max(maxSeries/seriesEach, fewest)
 	return shared{
-		names: intern.New[name](many), sites: intern.New[site](many), routes: newRoutes(2 * many),
+		names: intern.New[name](many), sites: intern.New[site](many), routes: newRoutes(2 * many), nested: new(intern.Set),
 		services: intern.New[service](few), traits: intern.New[span.Traits](few), reasons: intern.New[string](few),
 		keys: intern.New[bool](few), censuses: intern.New[*census](few), records: intern.New[*record](few),
 	}

@@ -80,8 +80,11 @@ func TestRolesAndRelations(t *testing.T) {
 	link.SetSpanID(pcommon.SpanID{4})
 	s := readOnly(t, r, traces)
 	assert.Equal(t, span.Span{
-		Site: s.Site, End: int64(from.EndTimestamp()), Duration: 5 * time.Millisecond, Ref: change.SpanRef{TraceID: from.TraceID(), SpanID: from.SpanID()},
-		Trace: span.TraceHash(from.TraceID(), 0), Parent: 9, Link: span.Key(span.TraceHash([16]byte{3}, 0), 4), Weight: 4, Role: span.Consumer,
+		Brief: span.Brief{
+			End: int64(from.EndTimestamp()), Duration: 5 * time.Millisecond, Ref: change.SpanRef{TraceID: from.TraceID(), SpanID: from.SpanID()},
+			Trace: span.TraceHash(from.TraceID(), 0), Parent: 9, Weight: 4,
+		},
+		Site: s.Site, Link: span.Key(span.TraceHash([16]byte{3}, 0), 4), Role: span.Consumer, Followed: true,
 	}, s)
 	for flags, want := range map[uint32]bool{0x001: false, 0x101: true, 0x301: false} {
 		from.SetFlags(flags)

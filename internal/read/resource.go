@@ -2,19 +2,13 @@ package read
 
 import (
 	"cmp"
-	"math"
-	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/span"
 )
-
-// busyResource is how many spans a second make it worth choosing which to read in full.
-const busyResource = 200
 
 // resource is one ResourceSpans of a batch.
 type resource struct {
@@ -48,22 +42,6 @@ func (p *pass) survey(all ptrace.ResourceSpansSlice) (total int) {
 		p.resources = append(p.resources, r)
 	}
 	return total
-}
-
-// isBusy reports whether a resource has many spans in a short time. Spans are sent in about the
-// order in which they end, so the first and last of each scope tell the time.
-func (r *resource) isBusy(from ptrace.ResourceSpans) bool {
-	if r.count < span.FullGroup {
-		return false
-	}
-	oldest, newest := pcommon.Timestamp(math.MaxUint64), pcommon.Timestamp(0)
-	for _, scopeSpans := range from.ScopeSpans().All() {
-		if spans := scopeSpans.Spans(); spans.Len() > 0 {
-			first, last := spans.At(0).EndTimestamp(), spans.At(spans.Len()-1).EndTimestamp()
-			oldest, newest = min(oldest, first, last), max(newest, first, last)
-		}
-	}
-	return newest-oldest <= pcommon.Timestamp(time.Duration(r.count)*time.Second/busyResource)
 }
 
 // identify returns the service of a resource, and what tells its process from others.

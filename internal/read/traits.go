@@ -3,6 +3,7 @@ package read
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
 
@@ -50,7 +51,7 @@ func (p *pass) label(resource pcommon.Map, now int64) {
 	clear(l.found)
 	l.found = l.found[:0]
 	if p.settings.Discover {
-		l.found, l.traitsHash = p.discover(l.found, l.traitsHash, resource, now)
+		l.found, l.traitsHash = p.discover(l.found, l.traitsHash, p.service.hash, resource, now)
 	}
 	p.facts.found, p.found = 0, p.found[:0]
 	l.plain = p.traitsBy(l.traitsHash)
@@ -78,20 +79,25 @@ func (p *pass) appendDimensions(to []byte) []byte {
 }
 
 // traitsOf returns the traits of a request or a call whose facts have been gathered.
-func (p *pass) traitsOf(s *span.Span, attributes pcommon.Map) *span.Traits {
+func (p *pass) traitsOf(e *entry, at *site, outcome span.Outcome, attributes pcommon.Map) *span.Traits {
 	l := &p.labels
 	hash := l.traitsHash
 	if p.facts.found&l.chosen != 0 {
 		hash = p.facts.hash(hash, l.chosen)
 	}
-	p.found = p.found[:0]
-	if p.settings.Discover && s.Role.Serves() && attributes.Len() > 0 && (s.Outcome == span.Failed || p.samples.admit(s)) {
-		p.found, hash = p.discover(p.found, hash, attributes, s.End)
+	p.found, p.opened = p.found[:0], 0
+	if p.settings.Discover && e.role().Serves() && attributes.Len() > 0 && (outcome == span.Failed || p.maySample(e, at)) {
+		p.found, hash = p.discover(p.found, hash, at.Hash, attributes, e.End)
 	}
 	if hash == l.traitsHash {
 		return l.plain
 	}
 	return p.traitsBy(hash)
+}
+
+// maySample reports whether a span is among the lowest so far of its sender, site and second.
+func (p *pass) maySample(e *entry, at *site) bool {
+	return p.ranks.Of(intern.Mix(at.Hash^p.tallies.salt, uint64(e.End/int64(time.Second)))).Admit(e.Rank())
 }
 
 // traitsBy returns the traits at hand, given their hash.

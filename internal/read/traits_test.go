@@ -103,7 +103,7 @@ func TestOnlyPossibleSamplesAreSearched(t *testing.T) {
 			s.Status().SetCode(failed)
 		}
 	}
-	all := readAll(New(Settings{ExplainBy: []string{"service.version"}, Discover: true}), traces).Spans
+	all := every(readAll(New(Settings{ExplainBy: []string{"service.version"}, Discover: true}), traces))
 	slices.SortFunc(all, func(a, b span.Span) int { return cmp.Compare(a.Trace, b.Trace) })
 	ranks, searched := map[string]int{}, 0
 	for _, s := range all {

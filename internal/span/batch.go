@@ -6,8 +6,10 @@ import "github.com/otel-cpd/otel-cpd/internal/change"
 type Batch struct {
 	// Processes has one entry for each sender, however many resources its spans came in.
 	Processes []Process
-	// Spans holds the spans of all processes, each one's together.
-	Spans []Span
+	// Spans and Crowds hold those of all processes, each one's together, and Members those of all crowds.
+	Spans   []Span
+	Crowds  []Crowd
+	Members []Brief
 	// Total counts all spans, read or not. Skipped counts the requests and calls left out.
 	Total   int
 	Skipped Skipped
@@ -21,14 +23,17 @@ type Process struct {
 	Sender uint64
 	// Device says that the resource is a browser or a phone, whose clock is not to be trusted.
 	Device bool
-	// Spans is a part of Batch.Spans.
-	Spans []Span
+	// Spans and Crowds are parts of the batch's.
+	Spans  []Span
+	Crowds []Crowd
 	// Doubts counts its requests that were left out for their times.
 	Doubts int
 }
 
 // Reset empties the batch for reuse.
-func (b *Batch) Reset() { *b = Batch{Processes: b.Processes[:0], Spans: b.Spans[:0]} }
+func (b *Batch) Reset() {
+	*b = Batch{Processes: b.Processes[:0], Spans: b.Spans[:0], Crowds: b.Crowds[:0], Members: b.Members[:0]}
+}
 
 // Skip is why a span was not measured. It was passed on all the same.
 type Skip uint8

@@ -6,29 +6,14 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/change"
 )
 
-// Sampled is how many of a site's spans in each second are kept as samples: those with the lowest trace hashes.
-const Sampled = 12
-
-// FullGroup is how many spans show that their sender did not wait for its timer.
-const FullGroup = 128
-
-// Covered returns the time that some spans of one sender stand for in a quota, given how far apart their ends are.
-// Fewer than FullGroup may be a burst in a quiet time, so they stand for longer.
-func Covered(spans int, apart time.Duration) time.Duration {
-	const shortestGroup, timedGroup = time.Second / 8, 2 * time.Second
-	if spans < FullGroup {
-		return max(apart, timedGroup)
-	}
-	return max(apart, shortestGroup)
-}
-
 // Placed is spans of one sender that end within seconds of each other, on the one clock.
 type Placed struct {
 	Service change.Service
 	Sender  uint64
-	// Spans is a part of Batch.Spans. It is empty if they have no place, and then only Service,
+	// Spans and Crowds are parts of the batch's. They are empty if they have no place, and then only Service,
 	// Sender, Now and Doubts are set.
-	Spans []Span
+	Spans  []Span
+	Crowds []Crowd
 	// Origin is to be subtracted from a span's End to give its time on the timeline.
 	Origin int64
 	// Oldest and Newest are the first and last ends on the timeline, and Now is the clock.
@@ -40,4 +25,4 @@ type Placed struct {
 }
 
 // At returns the end of one of the spans on the timeline.
-func (p *Placed) At(s *Span) time.Duration { return time.Duration(s.End - p.Origin) }
+func (p *Placed) At(b *Brief) time.Duration { return time.Duration(b.End - p.Origin) }

@@ -43,39 +43,71 @@ const (
 	Declined
 )
 
-// Span is what the stages need to know of a span.
+// Brief is what it takes to count a span, to time it and to find it again.
+type Brief struct {
+	// End is in Unix nanoseconds, and positive. Duration is 0 only for a step or a failure.
+	End      int64
+	Duration time.Duration
+	// Trace is a TraceHash. Parent is the parent's ID, as ID gives it, or 0.
+	Trace, Parent uint64
+	Ref           change.SpanRef
+	// Weight is how many spans it stands for under sampling.
+	Weight float32
+	// Index is its position in the batch that it was read from.
+	Index uint32
+}
+
+// ID returns the span's ID as a little-endian number.
+func (b *Brief) ID() uint64 { return binary.LittleEndian.Uint64(b.Ref.SpanID[:]) }
+
+// Start returns when it began, in Unix nanoseconds.
+func (b *Brief) Start() int64 { return b.End - int64(b.Duration) }
+
+// Span is what the stages need to know of a span that they look at by itself.
 type Span struct {
+	Brief
 	Site *Site
 	// Traits is nil for a step, or if the span has none.
 	Traits *Traits
 	// Reason says how it failed or was declined, such as "HTTP 503" or an exception's type. It
 	// is short, and shares no memory with the batch.
 	Reason string
-	// End is in Unix nanoseconds, and positive. Duration is 0 only for a step or a failure.
-	End      int64
-	Duration time.Duration
-	Ref      change.SpanRef
-	// Trace is a TraceHash. Parent is the parent's ID, as ID gives it, or 0.
-	Trace, Parent uint64
 	// Link is, for a consumer, the Key of the first span that it links to, or 0.
-	Link uint64
-	// Weight is how many spans it stands for under sampling.
-	Weight float32
-	// Index is its position in the batch that it was read from.
-	Index   uint32
+	Link    uint64
 	Role    Role
 	Outcome Outcome
 	// Idle says that it waited for work, as a receive or a poll does: its duration is no latency.
 	Idle bool
 	// LocalParent says that the span's flags place its parent in the same process.
 	LocalParent bool
+	// Followed says that it is a request within its site's Quota. Its calls and steps are then in no Crowd.
+	Followed bool
 }
 
-// ID returns the span's ID as a little-endian number.
-func (s *Span) ID() uint64 { return binary.LittleEndian.Uint64(s.Ref.SpanID[:]) }
+// Crowd is requests or calls of a busy site that succeeded, in traces that are not followed. They are only
+// counted and timed.
+type Crowd struct {
+	Site   *Site
+	Traits *Traits
+	Role   Role
+	// Early says that they are calls whose requests are yet to come, and may be followed then.
+	Early   bool
+	Members []Brief
+}
 
-// Start returns when it began, in Unix nanoseconds.
-func (s *Span) Start() int64 { return s.End - int64(s.Duration) }
+// Single makes a member a span by itself.
+func (c *Crowd) Single(member int, to *Span) {
+	*to = Span{}
+	to.Brief, to.Site, to.Traits, to.Role = c.Members[member], c.Site, c.Traits, c.Role
+}
+
+// Size returns how many members some crowds have.
+func Size(crowds []Crowd) (members int) {
+	for i := range crowds {
+		members += len(crowds[i].Members)
+	}
+	return members
+}
 
 // TraceHash hashes a trace ID, since IDs are not always random. Spans without one are not one
 // trace, and are told apart by their end.

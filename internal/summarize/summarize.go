@@ -3,11 +3,13 @@
 package summarize
 
 import (
+	"math"
 	"math/bits"
 	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/intern"
 	"github.com/otel-cpd/otel-cpd/internal/measure"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
@@ -21,11 +23,27 @@ type Summarizer struct {
 	set summary.Set
 	// index finds a summary or a part by open addressing, and holds one more than its place.
 	index []int32
-	// Each summary has a list of its measurements. The entries are one more than their place.
-	first, next []int32
-	samples     []summary.Sample
-	bins        []summary.Bin
-	counts      [summary.Bins]uint32
+	// Each summary has a list of its measurements, and one of its runs. The links are one more than a place.
+	first   []lists
+	next    []int32
+	runs    []run
+	ranks   span.Ranks
+	samples []summary.Sample
+	bins    []summary.Bin
+	// counts has the bins of the summary that is being filled, and used a bit for each that is not empty.
+	counts [summary.Bins]uint32
+	used   [summary.Bins / 64]uint64
+}
+
+type lists struct {
+	measurements, runs int32
+}
+
+// run is members of a crowd that follow each other and end in the same step.
+type run struct {
+	crowd   *span.Crowd
+	members []span.Brief
+	next    int32
 }
 
 // Summarize sums what a group gave. The result is valid until the next call.
@@ -34,12 +52,25 @@ func (z *Summarizer) Summarize(group *span.Placed, in *measure.Set) *summary.Set
 	if group.Doubts > 0 {
 		z.set.Doubts = append(z.set.Doubts, summary.Doubt{Service: group.Service, Count: uint32(group.Doubts)})
 	}
-	z.sort(in.Measurements)
-	// With room for every measurement, neither slice moves while summaries point into it.
-	z.samples, z.bins = slices.Grow(z.samples[:0], len(in.Measurements)), slices.Grow(z.bins[:0], len(in.Measurements))
+	spans := len(in.Measurements) + span.Size(group.Crowds)
+	z.sort(group, in.Measurements, spans)
+	// With room for every span, neither slice moves while summaries point into it.
+	z.samples, z.bins = slices.Grow(z.samples[:0], spans), slices.Grow(z.bins[:0], spans)
 	for i := range z.set.Summaries {
-		z.set.Summaries[i].Delayed = group.Delayed
-		z.fill(&z.set.Summaries[i], in.Measurements, z.first[i])
+		s := &z.set.Summaries[i]
+		s.Delayed, s.Samples = group.Delayed, z.samples[len(z.samples):]
+		if first := z.first[i]; first.runs == 0 {
+			z.addMeasurements(s, in.Measurements, first.measurements, math.MaxUint16)
+		} else {
+			// A busy site has many summaries of one second. Most of their samples would not outlast the merge.
+			earlier := z.ranks.Of(intern.Mix(s.Site.Hash, uint64(s.At)))
+			z.addMeasurements(s, in.Measurements, first.measurements, earlier.Bar())
+			z.addRuns(s, group, first.runs, earlier.Bar())
+			for k := range s.Samples {
+				earlier.Admit(s.Samples[k].Trace)
+			}
+		}
+		z.finish(s)
 	}
 	z.sumParts(in.Parts)
 	return &z.set
@@ -63,31 +94,45 @@ func (z *Summarizer) clearIndex(n int) uint64 {
 // scatter spreads the steps of one site over the index.
 func scatter(hash uint64, at time.Duration) uint64 { return hash + uint64(at)*0x9e3779b97f4a7c15>>40 }
 
-// sort adds an empty summary for each site and step, with the list of its measurements.
-func (z *Summarizer) sort(measurements []measure.Measurement) {
-	mask := z.clearIndex(len(measurements))
-	z.first, z.next = z.first[:0], slices.Grow(z.next[:0], len(measurements))[:len(measurements)]
+// sort adds an empty summary for each site and step, with its lists.
+func (z *Summarizer) sort(group *span.Placed, measurements []measure.Measurement, spans int) {
+	z.clearIndex(spans)
+	z.first, z.next, z.runs = z.first[:0], slices.Grow(z.next[:0], len(measurements))[:len(measurements)], z.runs[:0]
 	for i := range measurements {
-		site, at := measurements[i].Site, z.stepOf(measurements[i].End)
-		for place := scatter(site.Hash, at); ; place++ {
-			entry := &z.index[place&mask]
-			if *entry == 0 {
-				z.set.Summaries, z.first = append(z.set.Summaries, summary.Summary{}), append(z.first, 0)
-				*entry = int32(len(z.first))
-				z.set.Summaries[*entry-1].Site, z.set.Summaries[*entry-1].At = site, at
-			} else if s := &z.set.Summaries[*entry-1]; s.At != at || s.Site.Hash != site.Hash {
-				continue
+		first := z.listsOf(measurements[i].Site, z.stepOf(measurements[i].End))
+		z.next[i], first.measurements = first.measurements, int32(i+1)
+	}
+	for i := range group.Crowds {
+		c := &group.Crowds[i]
+		for rest := c.Members; len(rest) > 0; {
+			at, n := z.stepOf(group.At(&rest[0])), 1
+			for from := group.Origin + int64(at); n < len(rest) && uint64(rest[n].End-from) < uint64(z.Step); {
+				n++
 			}
-			z.next[i], z.first[*entry-1] = z.first[*entry-1], int32(i+1)
-			break
+			first := z.listsOf(c.Site, at)
+			z.runs = append(z.runs, run{c, rest[:n], first.runs})
+			first.runs, rest = int32(len(z.runs)), rest[n:]
 		}
 	}
 }
 
-// fill sums one list of measurements.
-func (z *Summarizer) fill(s *summary.Summary, measurements []measure.Measurement, first int32) {
-	var used [summary.Bins / 64]uint64
-	samples, ofSpans := z.samples[len(z.samples):], !s.Site.IsEdge()
+// listsOf returns those of a site and step, whose summary it adds if that is new.
+func (z *Summarizer) listsOf(site *span.Site, at time.Duration) *lists {
+	for place := scatter(site.Hash, at); ; place++ {
+		entry := &z.index[place&uint64(len(z.index)-1)]
+		if *entry == 0 {
+			z.set.Summaries, z.first = append(z.set.Summaries, summary.Summary{}), append(z.first, lists{})
+			*entry = int32(len(z.first))
+			z.set.Summaries[*entry-1].Site, z.set.Summaries[*entry-1].At = site, at
+		} else if s := &z.set.Summaries[*entry-1]; s.At != at || s.Site.Hash != site.Hash {
+			continue
+		}
+		return &z.first[*entry-1]
+	}
+}
+
+func (z *Summarizer) addMeasurements(s *summary.Summary, measurements []measure.Measurement, first int32, bar uint16) {
+	ofSpans := !s.Site.IsEdge()
 	for at := first; at != 0; at = z.next[at-1] {
 		m := &measurements[at-1]
 		code, weight := histogram.Encode(m.Duration), float64(m.Span.Weight)
@@ -101,41 +146,77 @@ func (z *Summarizer) fill(s *summary.Summary, measurements []measure.Measurement
 			if m.Repeat {
 				s.Repeats++
 			}
-		} else if code > 0 {
-			bin := summary.BinOf(code)
-			z.counts[bin]++
-			used[bin/64] |= 1 << (bin % 64)
+			offerExample(s, &summary.Example{Ref: m.Span.Ref, Code: code, Failed: true, Reason: m.Span.Reason})
+		} else {
+			z.count(code)
+			if code >= s.Example.Code {
+				offerExample(s, &summary.Example{Ref: m.Span.Ref, Code: code})
+			}
 		}
-		if m.Failed || code >= s.Example.Code {
-			offerExample(s, m, code)
-		}
-		if trace := max(uint16(m.Span.Trace>>48), 1); len(samples) < summary.MaxSamples || trace <= samples[summary.MaxSamples-1].Trace {
+		if trace := m.Span.Rank(); trace <= bar {
 			sample := summary.Sample{End: m.End, Code: code, Trace: trace, Failed: m.Failed}
 			if ofSpans {
 				sample.Traits = m.Span.Traits
 			}
-			samples = summary.Keep(samples, sample)
+			bar = keep(s, sample, bar)
 		}
 	}
-	s.Samples, z.samples = slices.Clip(samples), z.samples[:len(z.samples)+len(samples)]
+}
+
+func (z *Summarizer) addRuns(s *summary.Summary, group *span.Placed, first int32, bar uint16) {
+	for at := first; at != 0; at = z.runs[at-1].next {
+		r := &z.runs[at-1]
+		weights, busy := s.Weight, s.Busy
+		for i := range r.members {
+			m := &r.members[i]
+			code := histogram.Encode(m.Duration)
+			weights, busy = weights+float64(m.Weight), busy+float64(m.Weight)*float64(m.Duration)
+			z.count(code)
+			if code >= s.Example.Code {
+				offerExample(s, &summary.Example{Ref: m.Ref, Code: code})
+			}
+			if trace := m.Rank(); trace <= bar {
+				bar = keep(s, summary.Sample{Traits: r.crowd.Traits, End: group.At(m), Code: code, Trace: trace}, bar)
+			}
+		}
+		s.Count, s.Weight, s.Busy = s.Count+uint32(len(r.members)), weights, busy
+	}
+}
+
+// keep offers a sample, and returns the highest rank that another may have, given the highest so far.
+func keep(s *summary.Summary, sample summary.Sample, bar uint16) uint16 {
+	if s.Samples = summary.Keep(s.Samples, sample); len(s.Samples) < summary.MaxSamples {
+		return bar
+	}
+	return min(bar, s.Samples[summary.MaxSamples-1].Trace)
+}
+
+// count puts a duration in its bin, unless it says nothing of latency.
+func (z *Summarizer) count(code histogram.Code) {
+	if code > 0 {
+		bin := summary.BinOf(code) % summary.Bins
+		z.counts[bin]++
+		z.used[bin/64] |= 1 << (bin % 64)
+	}
+}
+
+func offerExample(s *summary.Summary, example *summary.Example) {
+	if example.Beats(&s.Example) {
+		s.Example = *example
+	}
+}
+
+// finish gives a summary its bins, and its samples their room for good.
+func (z *Summarizer) finish(s *summary.Summary) {
+	s.Samples, z.samples = slices.Clip(s.Samples), z.samples[:len(z.samples)+len(s.Samples)]
 	from := len(z.bins)
-	for word, rest := range used {
+	for word, rest := range z.used {
 		for ; rest != 0; rest &= rest - 1 {
 			bin := uint8(word*64 + bits.TrailingZeros64(rest))
 			z.bins, z.counts[bin] = append(z.bins, summary.Bin{Index: bin, Count: z.counts[bin]}), 0
 		}
 	}
-	s.Bins = slices.Clip(z.bins[from:])
-}
-
-func offerExample(s *summary.Summary, m *measure.Measurement, code histogram.Code) {
-	example := summary.Example{Ref: m.Span.Ref, Code: code, Failed: m.Failed}
-	if m.Failed {
-		example.Reason = m.Span.Reason
-	}
-	if s.Count == 1 || example.Beats(&s.Example) {
-		s.Example = example
-	}
+	s.Bins, z.used = slices.Clip(z.bins[from:]), [len(z.used)]uint64{}
 }
 
 func (z *Summarizer) sumParts(parts []measure.Part) {

@@ -79,11 +79,16 @@ func (c *Chooser) Choose(group *span.Placed, marks []Mark) []Mark {
 			continue
 		}
 		for i := 0; i < len(group.Spans) && w.marked < PerChange; i++ {
-			x := &group.Spans[i]
-			// A span takes one mark.
-			if group.At(x) >= w.Onset && w.shows(x) && !slices.ContainsFunc(marks, func(m Mark) bool { return m.Index == x.Index }) {
-				marks = append(marks, Mark{Index: x.Index, Change: &w.Change, First: w.marked == 0})
-				w.marked++
+			if x := &group.Spans[i]; w.concerns(x.Site, x.Role) {
+				marks = w.offer(marks, group, &x.Brief, x.Outcome == span.Failed)
+			}
+		}
+		for _, c := range group.Crowds {
+			if !w.concerns(c.Site, c.Role) {
+				continue
+			}
+			for i := 0; i < len(c.Members) && w.marked < PerChange; i++ {
+				marks = w.offer(marks, group, &c.Members[i], false)
 			}
 		}
 	}
@@ -92,25 +97,35 @@ func (c *Chooser) Choose(group *span.Placed, marks []Mark) []Mark {
 	return marks
 }
 
-func (w *wanted) shows(x *span.Span) bool {
-	switch site := x.Site; {
+// concerns reports whether the spans of a site are those that changed.
+func (w *wanted) concerns(site *span.Site, role span.Role) bool {
+	switch {
 	case isOverhead(w.Finding):
-		if !slices.Contains(w.Calls, site.Hash) {
-			return false
-		}
-	case x.Role == span.Internal || x.Role.Calls() != (w.Kind == change.Call):
-		return false
-	case w.Operation != "" && (site.Operation != w.Operation || site.Dimensions != w.Dimensions || site.Peer != w.Peer):
+		return slices.Contains(w.Calls, site.Hash)
+	case role == span.Internal || role.Calls() != (w.Kind == change.Call):
 		return false
 	}
+	return w.Operation == "" || (site.Operation == w.Operation && site.Dimensions == w.Dimensions && site.Peer == w.Peer)
+}
+
+// offer marks one of those if it shows the change. A span takes one mark.
+func (w *wanted) offer(marks []Mark, group *span.Placed, x *span.Brief, failed bool) []Mark {
+	if group.At(x) < w.Onset || !w.shows(x.Duration, failed) || slices.ContainsFunc(marks, func(m Mark) bool { return m.Index == x.Index }) {
+		return marks
+	}
+	w.marked++
+	return append(marks, Mark{Index: x.Index, Change: &w.Change, First: w.marked == 1})
+}
+
+func (w *wanted) shows(duration time.Duration, failed bool) bool {
 	up := w.Direction == change.Up
 	switch {
 	case w.Signal == change.Errors:
-		return (x.Outcome == span.Failed) == up
+		return failed == up
 	case w.Cut == 0 || w.Kind == change.Wait || (!up && isOverhead(w.Finding)):
 		return true
 	default:
-		return (histogram.Encode(x.Duration) >= w.Cut) == up
+		return (histogram.Encode(duration) >= w.Cut) == up
 	}
 }
 

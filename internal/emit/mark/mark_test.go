@@ -15,18 +15,19 @@ import (
 
 var web, cart = change.Service{Name: "web"}, change.Service{Name: "cart"}
 
-// group has a quick, a slow and a failed request, a call, a step, and a request from before the onset.
+// group has a quick, a slow and a failed request, a call, a step, a request from before the onset,
+// and a crowd with a quick and a slow one.
 func group() *span.Placed {
 	request := new(span.NewSite(change.Subject{Service: web, Operation: "R", Kind: change.Request}))
 	call := new(span.NewSite(change.Subject{Service: web, Operation: "Q", Kind: change.Call}))
-	g := &span.Placed{Service: web, Now: time.Minute, Spans: []span.Span{
-		{Site: request, End: 9, Duration: time.Millisecond}, {Site: request, End: 9, Duration: time.Second}, {Site: request, End: 9, Outcome: span.Failed},
-		{Site: call, End: 9, Duration: time.Second, Role: span.Client}, {Site: request, End: 9, Role: span.Internal}, {Site: request, Duration: time.Second},
-	}}
-	for i := range g.Spans {
-		g.Spans[i].Index = uint32(i)
+	ended := func(index uint32, duration time.Duration) span.Brief {
+		return span.Brief{End: 9, Duration: duration, Index: index}
 	}
-	return g
+	return &span.Placed{Service: web, Now: time.Minute, Spans: []span.Span{
+		{Site: request, Brief: ended(0, time.Millisecond)}, {Site: request, Brief: ended(1, time.Second)}, {Site: request, Brief: ended(2, 0), Outcome: span.Failed},
+		{Site: call, Brief: ended(3, time.Second), Role: span.Client}, {Site: request, Brief: ended(4, 0), Role: span.Internal},
+		{Site: request, Brief: span.Brief{Duration: time.Second, Index: 5}},
+	}, Crowds: []span.Crowd{{Site: request, Members: []span.Brief{ended(6, time.Millisecond), ended(7, time.Second)}}}}
 }
 
 func found(subject change.Subject, signal change.Signal, direction change.Direction) *finding.Finding {
@@ -42,11 +43,11 @@ func TestSpansThatShowAChange(t *testing.T) {
 		finding *finding.Finding
 		want    []uint32
 	}{
-		"slower":            {found(request, change.Latency, change.Up), []uint32{1}},
-		"quicker":           {found(request, change.Latency, change.Down), []uint32{0, 2}},
+		"slower":            {found(request, change.Latency, change.Up), []uint32{1, 7}},
+		"quicker":           {found(request, change.Latency, change.Down), []uint32{0, 2, 6}},
 		"failing":           {found(request, change.Errors, change.Up), []uint32{2}},
 		"an overhead":       {found(change.Subject{Service: cart, Caller: web}, change.Latency, change.Up), []uint32{3}},
-		"a wait":            {found(change.Subject{Service: web, Caller: cart, Kind: change.Wait, Operation: "R"}, change.Latency, change.Up), []uint32{0, 1, 2}},
+		"a wait":            {found(change.Subject{Service: web, Caller: cart, Kind: change.Wait, Operation: "R"}, change.Latency, change.Up), []uint32{0, 1, 2, 6, 7}},
 		"another operation": {found(change.Subject{Service: web, Operation: "X"}, change.Errors, change.Up), nil},
 		"another service":   {found(change.Subject{Service: cart}, change.Errors, change.Up), nil},
 	} {
