@@ -200,7 +200,8 @@ func TestDamageIsAnErrorThatNamesThePlace(t *testing.T) {
 		"a long JSON frame":        {longFrame(j), "bytes is wrong"},
 		"a huge frame":             {append(frames(p), 0xff, 0, 0, 0), "over the limit"},
 		"Zipkin v1":                {[]byte(`[{"traceId":"a","id":"b","binaryAnnotations":[]}]`), "Zipkin v1"},
-		"a bad Zipkin span":        {text("[\n%s]", replaced([]byte(zipkinSpan), "1500", `"long"`)), "in: line 2: Zipkin span"},
+		"a bad Zipkin span":        {text("[\n%s]", replaced([]byte(zipkinSpan), "1500", `"long"`)), `in: line 2: Zipkin span: "duration" cannot hold this JSON string`},
+		"a bad Jaeger time":        {replaced([]byte(jaegerTraceText), "1500", `"n/a"`), `"spans.duration" cannot hold this JSON string`},
 		"a bad Jaeger ID":          {replaced([]byte(jaegerTraceText), `"b2"`, `"xy"`), `spanID: "xy" is not a hexadecimal`},
 		"a lost Jaeger process":    {replaced([]byte(jaegerTraceText), `{"p1"`, `{"p2"`), `processID "p1" is not among`},
 	} {

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -41,6 +42,10 @@ func blame(format string, err error, text []byte, line int) error {
 	if match := otlpError.FindStringSubmatch(message); match != nil {
 		message = fmt.Sprintf("%s, near %s", match[1], strings.Join(strings.Fields(match[2]), " "))
 		offset = max(bytes.Index(text, []byte(match[2])), 0) + len(match[2])/2
+	}
+	// Its own words are about Go's types.
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		message = fmt.Sprintf("%q cannot hold this JSON %s", wrong.Field, wrong.Value)
 	}
 	line += bytes.Count(text[:min(offset, len(text))], []byte{'\n'})
 	return &valueError{fmt.Sprintf("%s: %.300s", format, message), line}
