@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -45,10 +46,7 @@ func LoadConfig(ctx context.Context, path, id string) (*cpdprocessor.Config, err
 	}
 	var file collectorFile
 	if err := yaml.Unmarshal(text, &file); err != nil {
-		if strings.Contains(err.Error(), "UTF-8") {
-			return nil, fmt.Errorf("%s: line %d is not valid UTF-8; save the file as UTF-8", path, 1+bytes.Count(validPrefix(text), []byte{'\n'}))
-		}
-		return nil, fmt.Errorf("%s is not a collector's configuration: %w", path, err)
+		return nil, explainYAML(path, text, err)
 	}
 	if id, err = file.choose(id); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
@@ -59,6 +57,31 @@ func LoadConfig(ctx context.Context, path, id string) (*cpdprocessor.Config, err
 		return nil, fmt.Errorf("%s: processors::%s: %w", path, id, err)
 	}
 	return cfg, nil
+}
+
+// slips are what pasting leaves in YAML. They are hard to see, and the parser does not name them.
+var slips = []struct {
+	pattern *regexp.Regexp
+	advice  string
+}{
+	{regexp.MustCompile("(?m)^```"), "is a Markdown fence: remove it"},
+	{regexp.MustCompile(`(?m)^ *\t[ \t]*[^\s#]`), "is indented with a tab: use spaces"},
+	{regexp.MustCompile(`(?m)^ *(-|[\w./]+:)?\x{a0}`), "has a no-break space: use a plain one"},
+}
+
+// explainYAML adds the likely cause to the parser's error about the text of a file.
+func explainYAML(path string, text []byte, err error) error {
+	lineAfter := func(prefix []byte) int { return 1 + bytes.Count(prefix, []byte{'\n'}) }
+	if strings.Contains(err.Error(), "UTF-8") {
+		return fmt.Errorf("%s: line %d is not valid UTF-8; save the file as UTF-8", path, lineAfter(validPrefix(text)))
+	}
+	err = fmt.Errorf("%s is not a collector's configuration: %w", path, err)
+	for _, slip := range slips {
+		if at := slip.pattern.FindIndex(text); at != nil {
+			return fmt.Errorf("%w\nLine %d %s", err, lineAfter(text[:at[0]]), slip.advice)
+		}
+	}
+	return err
 }
 
 // validPrefix returns text up to its first byte that is not UTF-8.

@@ -66,6 +66,9 @@ func TestLoadConfigErrors(t *testing.T) {
 		{"processors: {cpd: 3}", "", "processors::cpd: its settings have to be a map"},
 		{"processors:\n  cpd: # caf\xe9 au lait\n", "", "line 2 is not valid UTF-8"},
 		{"a: 1\nprocessors: [", "", "line 2"},
+		{"```yaml\nprocessors: {cpd: }\n```\n", "", "Line 1 is a Markdown fence"},
+		{"processors:\n  cpd:\n\tsensitivity: low\n", "", "Line 3 is indented with a tab"},
+		{"processors:\n  cpd:\n    sensitivity:\u00a0low\n    max_series: 50\n", "", "Line 3 has a no-break space"},
 	} {
 		_, err := load(t, test.text, test.id)
 		require.ErrorContains(t, err, "collector.yaml", test.text)
