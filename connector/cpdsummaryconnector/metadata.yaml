@@ -1,11 +1,9 @@
 type: cpd_summary
 display_name: Change-Point Summary Connector
 description: Sums spans by series and second, for a central collector's `cpd` processor to merge.
-github_project: otel-cpd/otel-cpd
 
 status:
   class: connector
-  disable_codecov_badge: true
   stability:
     alpha: [traces_to_traces]
   warnings: [Statefulness]
