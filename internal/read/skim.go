@@ -15,9 +15,9 @@ import (
 const (
 	// busyName is how many spans a second a name needs, from one sender, to be skimmed.
 	busyName = 50
-	// checkedPerSecond is about how many of them are read for their low trace hash. The span.Sampled
-	// lowest are all among those in 49 seconds of 50.
-	checkedPerSecond = 20
+	// checkedPerSecond is about how many of them are read for their low trace hash. Where attributes can be
+	// traits, sampledPerSecond are: the span.Sampled lowest are all among those in 49 seconds of 50.
+	checkedPerSecond, sampledPerSecond = 5, 20
 	// rateLasts is how long after a name's last span its rate is believed. A busy sender fills a batch sooner.
 	rateLasts = 3 * time.Second
 	// fewestRemembered is how many spans a name needs in one batch to be given a record.
@@ -83,7 +83,9 @@ func (p *pass) recall(t *tally) {
 // skims counts an entry, and reports whether it is like the others as far as can be seen without its attributes.
 func (t *tally) skims(e *entry) bool {
 	t.count++
-	t.newest = max(t.newest, e.End)
+	if t.newest = max(t.newest, e.End); !e.isError {
+		t.seen = t.seen.and(shapeOf(e))
+	}
 	return !t.limit.Takes(e.Trace) && t.usual.covers(shapeOf(e)) && time.Duration(e.End-t.last).Abs() < rateLasts
 }
 
@@ -118,9 +120,6 @@ func (p *pass) check(t *tally, e *entry, at *site, outcome span.Outcome) {
 	} else if foreseen == nil {
 		foreseen = at
 	}
-	if !e.isError {
-		t.seen = t.seen.and(shapeOf(e))
-	}
 	switch {
 	case foreseen == nil:
 	case at != foreseen && *at != *foreseen:
@@ -137,14 +136,18 @@ func (p *pass) settle() {
 		if t.record == nil && t.count >= fewestRemembered {
 			t.record = *p.shared.records.Put(intern.Mix(p.tallies.salt, t.name.hash), new(record))
 		}
-		if t.record != nil {
-			t.record.add(t)
+		switch {
+		case t.record == nil:
+		case roles[t.name.kind].Serves() || p.labels.chosen != 0:
+			t.record.add(t, sampledPerSecond)
+		default:
+			t.record.add(t, checkedPerSecond)
 		}
 	}
 }
 
 // add renews the habit about once a second.
-func (r *record) add(t *tally) {
+func (r *record) add(t *tally, perSecond float64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.site, r.told, r.telling = t.site, t.told, r.telling|t.telling
@@ -155,7 +158,7 @@ func (r *record) add(t *tally) {
 	}
 	r.limit = span.NoLimit
 	if rate := float64(r.count) / elapsed.Seconds(); rate >= busyName {
-		r.limit = span.Limit(checkedPerSecond / rate * float64(span.NoLimit))
+		r.limit = span.Limit(perSecond / rate * float64(span.NoLimit))
 	}
 	r.usual, r.seen, r.since, r.count = r.seen, shape{}, r.last, 0
 }
