@@ -25,8 +25,8 @@ func process(sender uint64, seconds ...int) span.Process {
 }
 
 // mixed has two requests, a call and a step that end at a second.
-func mixed(sender uint64, second int) span.Process {
-	p := process(sender, second, second, second, second)
+func mixed(second int) span.Process {
+	p := process(1, second, second, second, second)
 	p.Spans[1].Role, p.Spans[2].Role, p.Spans[3].Role = span.Consumer, span.Client, span.Internal
 	return p
 }
@@ -91,7 +91,7 @@ func TestDivide(t *testing.T) {
 }
 
 func TestARetryIsCountedAndMovesNothing(t *testing.T) {
-	p, first := running(), mixed(1, 5)
+	p, first := running(), mixed(5)
 	p.Divide(batch(first), nil)
 	was := p.Timeline.Now()
 
@@ -108,15 +108,15 @@ func TestARetryIsCountedAndMovesNothing(t *testing.T) {
 }
 
 func TestARetryIsKnownHoweverItIsRead(t *testing.T) {
-	p, again := running(), crowded(mixed(1, 5), 2)
-	p.Divide(batch(mixed(1, 5)), nil)
+	p, again := running(), crowded(mixed(5), 2)
+	p.Divide(batch(mixed(5)), nil)
 	again.Spans = again.Spans[:1] // without its step
 	b := batch(again)
 	assert.True(t, p.Divide(b, nil)[0].Retried)
 	assert.Equal(t, span.Skipped{span.Duplicate: 3}, b.Skipped)
 
 	for second := range 2 {
-		steps := mixed(1, second)
+		steps := mixed(second)
 		steps.Spans = steps.Spans[3:]
 		assert.False(t, p.Divide(batch(steps), nil)[0].Retried, "steps alone are told apart too")
 	}
@@ -144,7 +144,7 @@ func TestPlace(t *testing.T) {
 		"late":    {second: -3000, doubts: 2, skipped: span.Skipped{span.Late: 3}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			p, b := running(), batch(mixed(1, test.second))
+			p, b := running(), batch(mixed(test.second))
 			was, got := p.Timeline.Now(), pass(p, b)[0]
 			require.Len(t, got.Spans, test.spans)
 			assert.Equal(t, test.doubts, got.Doubts)

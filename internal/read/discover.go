@@ -35,7 +35,7 @@ type census struct {
 var barred = new(census)
 
 // layouts remembers, for lists of attributes whose keys have the same lengths, which may be traits. Most keys
-// never are, and need not be read again.
+// never are, and need not be read again. If one that may is out of its place, all are.
 type layouts [1 << 8]struct {
 	hash uint64
 	open positions

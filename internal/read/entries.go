@@ -12,6 +12,16 @@ import (
 // of whole milliseconds. If any duration under 1 ms is as likely, the mean of those is a third.
 const underATick = 300 * time.Microsecond
 
+// unread is a request or a call whose attributes are yet to be read.
+type unread struct {
+	entry *entry
+	name  *name
+	// tally is nil if there was no room for it.
+	tally *tally
+	// usual says that a glance may be enough.
+	usual bool
+}
+
 // readEntries finds the site and the outcome of each request and call, and adds it to a crowd or to the batch.
 func (p *pass) readEntries() {
 	for i := range p.entries {
@@ -98,7 +108,7 @@ func (p *pass) interpret(u *unread) {
 	}
 	traits := p.traitsOf(e, site, outcome, attributes)
 	if e.attributes > 0 {
-		*p.hints.of(u) = p.facts.positionsOf(^fields(0)) | p.opened
+		*p.fetcher.hint(u) = p.facts.positionsOf(^fields(0)) | p.opened
 	}
 	if outcome != span.Succeeded || traits != p.labels.plain || !p.crowds.add(e, site) {
 		s := p.add(e, site)

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/otel-cpd/otel-cpd/internal/read/prefetch"
@@ -15,19 +16,18 @@ const (
 	attributesAtOnce = 32
 )
 
-// unread is a request or a call whose attributes are yet to be read.
-type unread struct {
-	entry *entry
-	name  *name
-	tally *tally
-	// usual says that a glance may be enough.
-	usual bool
+// fetcher knows what to ask for.
+type fetcher struct {
+	// hints has the attributes whose values were needed when a name last came with so many.
+	hints  [1 << 8]positions
+	values []pcommon.Value
+	// touched keeps the compiler from dropping loads whose results are not needed yet.
+	touched int64
 }
 
-// hints has the attributes whose values were needed when a name last came with so many.
-type hints [1 << 8]positions
-
-func (h *hints) of(u *unread) *positions { return &h[uint8(u.name.hash)+uint8(u.entry.attributes)] }
+func (f *fetcher) hint(u *unread) *positions {
+	return &f.hints[uint8(u.name.hash)+uint8(u.entry.attributes)]
+}
 
 // fetchList asks for the list of a span's attributes, or for its part that a glance needs.
 func fetchList(u *unread, from ptrace.Span) {
@@ -45,10 +45,10 @@ func fetchList(u *unread, from ptrace.Span) {
 
 // fetchAttributes asks for the keys that may tell the site or the outcome of the unread spans, and the values that did.
 func (p *pass) fetchAttributes() {
-	values := p.fetched[:0]
+	values := p.fetcher.values[:0]
 	for i := range p.unread {
 		u := &p.unread[i]
-		needed, lengths := *p.hints.of(u), u.name.search.lengths|p.searches.outcome.lengths
+		needed, lengths := *p.fetcher.hint(u), u.name.search.lengths|p.searches.outcome.lengths
 		if u.usual {
 			needed, lengths = u.tally.telling, 0
 		}
@@ -63,9 +63,9 @@ func (p *pass) fetchAttributes() {
 		}
 	}
 	for _, value := range values {
-		p.touched += value.Int()
+		p.fetcher.touched += value.Int()
 		prefetch.Text(value.Str())
 	}
 	clear(values)
-	p.fetched = values
+	p.fetcher.values = values
 }

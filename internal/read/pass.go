@@ -33,26 +33,24 @@ type pass struct {
 	choice   choice
 
 	unread []unread
-	// touched keeps the compiler from dropping the loads that fetch.
-	touched int64
-	fetched []pcommon.Value
-	hints   hints
-	// opened has the attributes in which traits were looked for.
-	opened positions
 
 	// Of the span:
 	facts      facts
 	found      []attribute
 	candidates []candidate
-	draft      draft
-	buffer     []byte
+	// opened has the attributes in which traits were looked for.
+	opened positions
+	draft  draft
+	buffer []byte
 
+	// What outlasts the batch:
 	filter   filter
+	fetcher  fetcher
 	ranks    span.Ranks
+	layouts  layouts
 	names    recent[name]
 	sites    recent[site]
 	glances  recent[site]
-	layouts  layouts
 	traits   recent[span.Traits]
 	censuses recent[census]
 }

@@ -1,5 +1,9 @@
 // Package read turns a batch of traces into plain spans. It alone knows the semantic conventions,
 // and their older spellings.
+//
+// Each resource is gone through several times, looking at ever fewer spans: their own fields (scan.go), the names
+// of requests and calls (entries.go), those of their attributes that cannot be foreseen (skim.go), and the
+// internal spans of the traces that are kept whole (choose.go).
 package read
 
 import (

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -103,22 +104,23 @@ func (p *pass) glance(t *tally, from ptrace.Span) uint64 {
 	return hash
 }
 
-// check learns from a span whose facts have been gathered.
+// check learns from a span whose facts have been gathered. If skimming would have taken it for something else, the
+// attributes that tell it apart become telling.
 func (p *pass) check(t *tally, e *entry, at *site, outcome span.Outcome) {
-	foreseen, told := t.site, t.told
-	if at != foreseen {
+	foreseen, told := cmp.Or(t.site, at), t.told
+	if at != t.site {
 		t.site, t.crowd = at, 0
 	}
 	if !t.skimmed {
 		return
 	}
-	if t.told = p.facts.positionsOf(^(outcomeFields | reasonFields | p.labels.chosen)); t.telling != 0 {
+	t.told = p.facts.positionsOf(^(outcomeFields | reasonFields | p.labels.chosen))
+	if t.telling != 0 {
 		glance := p.glance(t, p.spanAt(e.Index))
-		if foreseen, told = p.glances.get(glance), 0; outcome == span.Succeeded {
+		foreseen, told = p.glances.get(glance), 0
+		if outcome == span.Succeeded {
 			p.glances.put(glance, at)
 		}
-	} else if foreseen == nil {
-		foreseen = at
 	}
 	switch {
 	case foreseen == nil:
