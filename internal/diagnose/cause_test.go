@@ -164,3 +164,25 @@ func TestNamesAndPartsAreBounded(t *testing.T) {
 	assert.Empty(t, r.Services())
 	assert.Equal(t, New(100).ledger.room, r.ledger.room)
 }
+
+func TestAProxysOwnAlarmNamesWhatItsCallersCall(t *testing.T) {
+	calling := func(service, peer string) *span.Site {
+		site := span.NewSite(change.Subject{Service: change.Service{Name: service}, Operation: "call", Kind: change.Call, Peer: peer})
+		site.PeerKind = change.External
+		return &site
+	}
+	for want, peers := range map[string][]string{"maps.example": {"maps.example"}, "proxy": {"maps.example", "pay.example"}} {
+		r, proxy := newRig(), calling("proxy", "")
+		for ; r.now < onset+15*time.Second; r.now += time.Second {
+			each := load{millis: map[bool]float64{false: 20, true: 200}[r.now >= onset]}
+			r.set.Reset()
+			r.summary(proxy, 20, each)
+			for _, peer := range peers {
+				r.summary(calling("web", peer), 10, each)
+				r.part(calling("web", peer), proxy, span.Answer, 10, each, 1)
+			}
+			r.Observe(&r.set, r.now)
+		}
+		assert.Equal(t, want, r.tell(found(proxy.Subject, change.Latency, onset)).Told[0].Suspect)
+	}
+}

@@ -149,14 +149,30 @@ func (q *inquiry) callee(n *node, t trail) (party, bool) {
 			best, most = p, count
 		}
 	}
-	switch {
-	case best != nil:
+	if best != nil {
 		return traced(best.to.Service), true
-	case t.peer == nil:
+	}
+	if t.peer == nil {
+		t.peer = q.peerAbove(n)
+	}
+	if t.peer == nil {
 		return traced(n.site.Service), false
 	}
 	if s := q.graph.named(t.peer.Peer, n.site.Service); s != nil && t.peer.PeerKind == change.External {
 		return traced(s.id), true
 	}
 	return party{change.Service{Name: t.peer.Peer, Environment: n.site.Service.Environment}, t.peer.PeerKind}, true
+}
+
+// peerAbove is for a walk that began at a proxy's call. It returns one of the calls that this answers, if
+// they all name the same peer.
+func (q *inquiry) peerAbove(n *node) (peer *span.Site) {
+	for _, w := range q.waysInto(n) {
+		above := w.from.site
+		if w.part().relation != span.Answer || above.Peer == "" || (peer != nil && peer.Peer != above.Peer) {
+			return nil
+		}
+		peer = above
+	}
+	return peer
 }

@@ -51,6 +51,16 @@ func (s *Scratch) hold() {
 			entry.Span, entry.measured = *n.Span, !n.inner || n.outer != none
 		}
 	}
+}
+
+// holdEarly keeps the calls in early crowds. Their requests may be in this very group, under another resource.
+func (s *Scratch) holdEarly() {
+	if len(s.group.Crowds) == 0 {
+		return
+	}
+	h := &s.held
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	for i := range s.group.Crowds {
 		if c := &s.group.Crowds[i]; c.Early {
 			for k := range c.Members {

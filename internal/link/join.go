@@ -107,24 +107,24 @@ func (s *Scratch) add(x *span.Span, site *span.Site, key uint64, waits bool) *of
 	return o
 }
 
-// pick offers the members of crowds for which an offer can come to something: those within the quota, and the
-// requests whose call waits.
+// pick offers the members of crowds for which an offer can come to something: those within the quota, and
+// those whose parent waits.
 func (s *Scratch) pick() {
 	s.picked = slices.Grow(s.picked[:0], span.Size(s.group.Crowds)) // Offers point into it.
 	for i := range s.group.Crowds {
 		c := &s.group.Crowds[i]
-		limit, serves := s.quota.Of(c.Site), c.Role.Serves()
+		limit, top := s.quota.Of(c.Site), c.Role.Serves() || c.Early
 		for k := range c.Members {
 			m := &c.Members[k]
 			wanted := limit.Takes(span.Key(m.Trace, m.ID()))
-			if serves && m.Parent != 0 {
+			if top && m.Parent != 0 {
 				parent := span.Key(m.Trace, m.Parent)
 				wanted = wanted || limit.Takes(parent) || s.joins.mayHave(parent)
 			}
 			if wanted {
 				s.picked = s.picked[:len(s.picked)+1]
 				c.Single(k, &s.picked[len(s.picked)-1])
-				s.offer(&s.picked[len(s.picked)-1], c.Site, serves, false)
+				s.offer(&s.picked[len(s.picked)-1], c.Site, top, false)
 			}
 		}
 	}

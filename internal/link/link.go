@@ -62,6 +62,7 @@ func (l *Linker) Link(group *span.Placed, s *Scratch) *measure.Set {
 		return &s.out
 	}
 	s.countEnds()
+	s.holdEarly()
 	s.grow()
 	s.unwrap()
 	s.measureTree()

@@ -113,11 +113,16 @@ func TestLinks(t *testing.T) {
 		batches []batch
 		want    []string
 	}{
-		"a call within a request":        {[]batch{{"a", []draft{query, request}}}, plain},
-		"the request first":              {[]batch{{"a", []draft{request, query}}}, plain},
-		"the call in an earlier one":     {[]batch{{"a", []draft{query}}, {"a", []draft{request}}}, plain},
-		"the step between is missing":    {[]batch{{"a", []draft{with(query, func(d *draft) { d.parent = 9 }), request}}}, plain},
-		"the call in an earlier crowd":   {[]batch{{"a", []draft{with(query, func(d *draft) { d.crowded = true })}}, {"a", []draft{request}}}, plain[1:]},
+		"a call within a request":      {[]batch{{"a", []draft{query, request}}}, plain},
+		"the request first":            {[]batch{{"a", []draft{request, query}}}, plain},
+		"the call in an earlier one":   {[]batch{{"a", []draft{query}}, {"a", []draft{request}}}, plain},
+		"the step between is missing":  {[]batch{{"a", []draft{with(query, func(d *draft) { d.parent = 9 }), request}}}, plain},
+		"the call in an earlier crowd": {[]batch{{"a", []draft{with(query, func(d *draft) { d.crowded = true })}}, {"a", []draft{request}}}, plain[1:]},
+		"or in one beside its request": {[]batch{{"a", []draft{request, with(query, func(d *draft) { d.crowded = true })}}}, plain[1:]},
+		"a proxy's call in a crowd answers a call": {
+			[]batch{{"a", []draft{query}}, {"b", []draft{with(served, func(d *draft) { d.role, d.crowded = span.Client, true })}}},
+			[]string{"a Q 30ms", "a Q answered by b S 24ms"},
+		},
 		"a request that is not followed": {[]batch{{"a", []draft{query, with(request, func(d *draft) { d.unfollowed = true })}}}, []string{"a Q 30ms", "a R 100ms"}},
 		"another process's call": {
 			[]batch{{"a1", []draft{query}}, {"a2", []draft{request}}}, []string{"a Q 30ms", "a R 100ms own 100ms"},

@@ -231,30 +231,46 @@ var situations = map[string]situation{
 func TestTheCause(t *testing.T) {
 	for name, c := range situations {
 		for seed := range uint64(3) {
-			t.Run(fmt.Sprint(name, " ", seed), func(t *testing.T) {
-				w := newWorld(seed)
-				c.build(w)
-				news := feed(start(t, defaults()), w.batches())
-				var order []string
-				last := map[string]change.Headline{}
-				for _, h := range news.Headlines {
-					if before, ok := last[h.IncidentID]; h.Alarm && h.Turn != change.Ended {
-						assert.True(t, !ok || before.Suspect == h.Suspect, "the first suspect stands\n%s", tell(news))
-						if last[h.IncidentID] = h; !ok {
-							order = append(order, h.IncidentID)
-						}
-					}
-				}
-				require.Len(t, order, len(c.want), tell(news))
-				for _, id := range order {
-					h := last[id]
-					assert.True(t, slices.ContainsFunc(c.want, func(want string) bool { return len(h.Text) > len(want) && h.Text[:len(want)+1] == want+":" }), tell(news))
-					assert.Equal(t, c.kind, h.SuspectKind)
-					assert.Contains(t, h.Cause, c.cause)
-					assert.WithinDuration(t, epoch.Add(onset+20*time.Second), h.Time, 30*time.Second)
-				}
-			})
+			t.Run(fmt.Sprint(name, " ", seed), func(t *testing.T) { c.check(t, newWorld(seed)) })
 		}
+	}
+}
+
+// Most spans are then only counted, and most attributes are not read.
+func TestTheCauseInBusyTraffic(t *testing.T) {
+	for name, sorted := range map[string]bool{
+		"a slow span": false, "a cache that misses": false, "a third party that answers 503": false, "a third party behind a sidecar": false,
+		"a framework's server span inside the library's": false, "two faults behind one page": true,
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(1)
+			w.busier, w.sorted = 15, sorted
+			situations[name].check(t, w)
+		})
+	}
+}
+
+func (c situation) check(t *testing.T, w *world) {
+	t.Helper()
+	c.build(w)
+	news := feed(start(t, defaults()), w.batches())
+	var order []string
+	last := map[string]change.Headline{}
+	for _, h := range news.Headlines {
+		if before, ok := last[h.IncidentID]; h.Alarm && h.Turn != change.Ended {
+			assert.True(t, !ok || before.Suspect == h.Suspect, "the first suspect stands\n%s", tell(news))
+			if last[h.IncidentID] = h; !ok {
+				order = append(order, h.IncidentID)
+			}
+		}
+	}
+	require.Len(t, order, len(c.want), tell(news))
+	for _, id := range order {
+		h := last[id]
+		assert.True(t, slices.ContainsFunc(c.want, func(want string) bool { return len(h.Text) > len(want) && h.Text[:len(want)+1] == want+":" }), tell(news))
+		assert.Equal(t, c.kind, h.SuspectKind)
+		assert.Contains(t, h.Cause, c.cause)
+		assert.WithinDuration(t, epoch.Add(onset+20*time.Second), h.Time, 30*time.Second)
 	}
 }
 

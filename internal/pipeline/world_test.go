@@ -37,6 +37,9 @@ type world struct {
 	spans []*scope
 	// skew is the error of each process's clock.
 	skew map[string]time.Duration
+	// busier multiplies all rates. sorted gives each kind of span a resource of its own, as after some processors.
+	busier float64
+	sorted bool
 }
 
 // scope is a span that is being run. Its clock, now, moves as it works, and ends as its end.
@@ -55,7 +58,7 @@ type scope struct {
 
 // each runs a program at random times, at a rate a second.
 func (w *world) each(rate float64, program func(*scope)) {
-	for at := time.Duration(0); at < horizon; at += time.Duration(w.ExpFloat64() / rate * float64(time.Second)) {
+	for at := time.Duration(0); at < horizon; at += time.Duration(w.ExpFloat64() / (rate * w.busier) * float64(time.Second)) {
 		program(&scope{world: w, trace: [2]uint64{w.Uint64(), w.Uint64()}, start: at, now: at})
 	}
 }
@@ -115,9 +118,9 @@ func slows(before, after float64) func(*scope) {
 	return func(s *scope) { s.work(faulty(s, before, after)) }
 }
 
-// batches returns what each process sends every five seconds, in order.
+// batches returns what each process sends, in order: every five seconds, or sooner if it is busier.
 func (w *world) batches() (batches []ptrace.Traces) {
-	const period = 5 * time.Second
+	period := time.Duration(float64(5*time.Second) / w.busier)
 	type sending struct {
 		at      time.Duration
 		process string
@@ -134,17 +137,18 @@ func (w *world) batches() (batches []ptrace.Traces) {
 	}
 	for _, key := range slices.SortedFunc(maps.Keys(sent), func(a, b sending) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.process, b.process)) }) {
 		traces := ptrace.NewTraces()
-		// Each kind of span has a resource of its own, requests first, as after a load balancer.
-		for kind := ptrace.SpanKindInternal; kind <= ptrace.SpanKindConsumer; kind++ {
-			resource := traces.ResourceSpans().AppendEmpty()
-			resource.Resource().Attributes().PutStr("service.name", strings.TrimRight(key.process, "0123456789"))
-			resource.Resource().Attributes().PutStr("k8s.pod.name", key.process)
-			spans := resource.ScopeSpans().AppendEmpty().Spans()
-			for _, s := range sent[key] {
-				if s.kind == kind {
-					s.write(spans.AppendEmpty())
-				}
+		if w.sorted {
+			slices.SortStableFunc(sent[key], func(a, b *scope) int { return cmp.Compare(a.kind, b.kind) })
+		}
+		var spans ptrace.SpanSlice
+		for i, s := range sent[key] {
+			if i == 0 || (w.sorted && s.kind != sent[key][i-1].kind) {
+				resource := traces.ResourceSpans().AppendEmpty()
+				resource.Resource().Attributes().PutStr("service.name", strings.TrimRight(key.process, "0123456789"))
+				resource.Resource().Attributes().PutStr("k8s.pod.name", key.process)
+				spans = resource.ScopeSpans().AppendEmpty().Spans()
 			}
+			s.write(spans.AppendEmpty())
 		}
 		batches = append(batches, traces)
 	}
@@ -184,7 +188,7 @@ func (s *scope) write(to ptrace.Span) {
 }
 
 func newWorld(seed uint64) *world {
-	return &world{Rand: rand.New(rand.NewPCG(seed, 1)), skew: map[string]time.Duration{}}
+	return &world{Rand: rand.New(rand.NewPCG(seed, 1)), skew: map[string]time.Duration{}, busier: 1, sorted: true}
 }
 
 func defaults() Settings {

@@ -90,7 +90,7 @@ type Crowd struct {
 	Site   *Site
 	Traits *Traits
 	Role   Role
-	// Early says that they are calls whose requests are yet to come, and may be followed then.
+	// Early says that they are calls with no request here. One may yet come and be followed, unless this is a proxy.
 	Early   bool
 	Members []Brief
 }
