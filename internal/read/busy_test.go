@@ -131,6 +131,43 @@ func TestANameWithSeveralPeersGetsAGlance(t *testing.T) {
 	}
 }
 
+func TestAGlanceSeesTheStatusToo(t *testing.T) {
+	next := warm(usual, 1000)
+	odd := func(s *sender) ptrace.Span {
+		call := query("server.address=db; http.response.status_code=#503")(s)
+		if s.ids%4 == 0 {
+			call.Status().SetCode(ptrace.StatusCodeOk)
+		}
+		return call
+	}
+	for range 3 {
+		next(odd, 1)
+	}
+	assert.Equal(t, 750, count(next(odd, 1), hasFailed))
+}
+
+func TestTheFirstCallWithNoPeerTakesNoOthersWithIt(t *testing.T) {
+	next, toDatabase := warm(usual, 1000), func(s span.Span) bool { return s.Site.Peer == "db" }
+	assert.Equal(t, 999, count(next(query("a=b"), 1000), toDatabase))
+	assert.Equal(t, 1000, count(next(nil, 0), toDatabase))
+}
+
+func TestANameIsReadInFullAfterASilence(t *testing.T) {
+	next := warm(usual, 1000)
+	next(func(s *sender) ptrace.Span {
+		s.second += 10 // for the next batch
+		return query(plainCall)(s)
+	}, 1000)
+	assert.Equal(t, 1000, count(next(query("server.address=db; http.response.status_code=#503"), 1), hasFailed))
+}
+
+func TestSpansWithoutAttributesTellNothingOfThoseWith(t *testing.T) {
+	b := readAll(New(usual), new(sender).with(100, func(s *sender, i int) { s.root(client, "query", []string{"", "server.address=db"}[i%2]) }))
+	assert.Equal(t, 50, count(b, func(s span.Span) bool { return s.Site.Peer == "db" }))
+	b = readAll(New(usual), new(sender).with(100, func(s *sender, i int) { s.root(client, "query", []string{"server.address=db", ""}[i/40%2]) }))
+	assert.Equal(t, 60, count(b, func(s span.Span) bool { return s.Site.Peer == "db" }))
+}
+
 func TestOneUnusualSpanOfABusyNameIsRead(t *testing.T) {
 	const unset = "server.address=db; http.response.status_code=#503"
 	codes, err := ParseFailureCodes([]string{"503"})
@@ -157,6 +194,17 @@ func TestOneUnusualSpanOfABusyNameIsRead(t *testing.T) {
 		}, c.rate)
 		assert.Equal(t, 1, count(b, func(s span.Span) bool { return s.Reason == "HTTP 503" }), name)
 	}
+}
+
+func TestTheSamplesOfABusyCallHaveTheTraitsThatWereAskedFor(t *testing.T) {
+	r, s := New(Settings{ExplainBy: []string{"shard"}}), new(sender)
+	var samples int
+	for range 30 {
+		all := every(readAll(r, s.batch(1000, func(int) { s.root(client, "query", "shard=a") })))
+		slices.SortFunc(all, func(a, b span.Span) int { return cmp.Compare(a.Trace, b.Trace) })
+		samples += count(&span.Batch{Spans: all[:span.Sampled]}, func(s span.Span) bool { return s.Traits != nil })
+	}
+	assert.Greater(t, samples, span.Sampled*30*98/100)
 }
 
 func TestTheSamplesOfABusyNameHaveTheirTraits(t *testing.T) {

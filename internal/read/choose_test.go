@@ -61,9 +61,12 @@ func TestTracesThatAreKeptWhole(t *testing.T) {
 		case 4:
 			s.add(step.SpanID(), server, "busy", "k8s.pod.name=a; tier=gold").SetFlags(hasIsRemote)
 			step.SetName("above a local server")
+		case 5:
+			s.add(step.SpanID(), client, "inner", "").Status().SetCode(ptrace.StatusCodeError)
+			step.SetName("above a nested call that failed")
 		}
 	}))
-	for _, name := range []string{"of a thin operation", "of a failed request", "failed", "above a nested call"} {
+	for _, name := range []string{"of a thin operation", "of a failed request", "failed", "above a nested call", "above a nested call that failed"} {
 		assert.Equal(t, 40, single(b, name), name)
 	}
 	assert.GreaterOrEqual(t, single(b, "above a local server"), span.Sampled)
@@ -75,6 +78,8 @@ func TestWhatComesBeforeItsRequestIsKept(t *testing.T) {
 		switch i % 3 {
 		case 0:
 			s.add(s.root(server, "busy", "").SpanID(), client, "served", "")
+			s.trace[15]++
+			s.root(client, "root", "")
 		case 1:
 			s.add(pcommon.SpanID{7: 1}, internal, "step", "")
 		case 2:
@@ -104,6 +109,18 @@ func TestWhatACrowdCannotTellStaysOutOfIt(t *testing.T) {
 	}))
 	assert.Empty(t, b.Crowds)
 	assert.Equal(t, 200, count(b, func(s span.Span) bool { return s.Link != 0 }))
+}
+
+func TestAConsumerKeepsItsLinkAmongThoseWithNone(t *testing.T) {
+	b := readAll(New(usual), new(sender).with(300, func(s *sender, i int) {
+		if taken := s.root(consumer, "work", ""); i%3 == 2 {
+			link := taken.Links().AppendEmpty()
+			link.SetTraceID(pcommon.TraceID{1})
+			link.SetSpanID(pcommon.SpanID{1})
+		}
+	}))
+	assert.NotEmpty(t, b.Crowds)
+	assert.Equal(t, 100, count(b, func(s span.Span) bool { return s.Link != 0 }))
 }
 
 func TestMoreNamesThanTalliesOrCrowds(t *testing.T) {

@@ -108,10 +108,7 @@ func (p *pass) glance(t *tally, from ptrace.Span) uint64 {
 // attributes that tell it apart become telling.
 func (p *pass) check(t *tally, e *entry, at *site, outcome span.Outcome) {
 	foreseen, told := cmp.Or(t.site, at), t.told
-	if at != t.site {
-		t.site, t.crowd = at, 0
-	}
-	if !t.skimmed {
+	if t.site = at; !t.skimmed {
 		return
 	}
 	t.told = p.facts.positionsOf(^(outcomeFields | reasonFields | p.labels.chosen))

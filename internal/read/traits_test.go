@@ -116,3 +116,24 @@ func TestOnlyPossibleSamplesAreSearched(t *testing.T) {
 	}
 	assert.Less(t, searched, len(all)/4)
 }
+
+func TestATraitIsFoundInAnyPlace(t *testing.T) {
+	r := New(Settings{Discover: true})
+	for _, attributes := range []string{"tenant.id=a; http.host=b", "http.host=b; tenant.id=a"} {
+		traits := readOne(t, r, server, "R", attributes).Traits
+		require.NotNil(t, traits, attributes)
+		assert.Equal(t, []span.Trait{{Key: "tenant.id", Value: "a"}}, traits.List)
+	}
+}
+
+// Their clocks may differ, so that the same second of two senders is not the same on the timeline.
+func TestOneSendersSamplesDoNotBarAnothers(t *testing.T) {
+	traces := ptrace.NewTraces()
+	busy := addResource(traces, "service.name=api; k8s.pod.name=a")
+	for range 1000 {
+		addSpan(busy, server, "R", "tenant.id=a")
+	}
+	addSpan(addResource(traces, "service.name=api; k8s.pod.name=b"), server, "R", "tenant.id=b")
+	b := readAll(New(Settings{Discover: true}), traces)
+	assert.Contains(t, b.Processes[1].Spans[0].Traits.List, span.Trait{Key: "tenant.id", Value: "b"})
+}
