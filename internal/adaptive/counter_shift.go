@@ -40,8 +40,9 @@ func (s *countShift) finding(signal change.Signal, unit string, now time.Duratio
 	}
 }
 
-// test looks for a change by at least the factor ratio that has lasted for a burst.
-func (c *counter) test(rules criteria, ratio float64) (countShift, bool) {
+// test looks for a change by at least the factor ratio that has lasted for a burst. prior is the
+// wander that the counter is taken to have until its own is known.
+func (c *counter) test(rules criteria, ratio, prior float64) (countShift, bool) {
 	burst := rules.burstBuckets()
 	found := countShift{side: rise, before: c.Base.ratio()}
 	if c.down > c.up {
@@ -58,7 +59,7 @@ func (c *counter) test(rules criteria, ratio float64) (countShift, bool) {
 	most := rules.bar / (float64(burst) - 0.5)
 	for length := c.size; length >= burst; length = evidence.Shorter(length) {
 		if total := c.last(length); total.Exposure != 0 && differ(found.before, total.ratio(), found.side, ratio) {
-			found.score = max(found.score, c.weigh(length, total, found.side, most))
+			found.score = max(found.score, c.weigh(length, total, found.side, most, prior))
 		}
 	}
 	if found.score < rules.bar {
@@ -72,13 +73,13 @@ func (c *counter) test(rules criteria, ratio float64) (countShift, bool) {
 
 // weigh returns the evidence that the latest buckets, which add up to total, moved to one side
 // beyond wander. None of them gives more than most.
-func (c *counter) weigh(buckets int, total counted, side side, most float64) float64 {
+func (c *counter) weigh(buckets int, total counted, side side, most, prior float64) float64 {
 	usual, after, dispersion := c.usual(side), total.ratio(), c.dispersion()
 	blocks := min(float64(buckets)/blockBuckets, usual*float64(total.Exposure)/(blockEvents*dispersion))
 	// A baseline that was just set is itself off by the wander of its short time.
 	unsettled := 1 + min(float64(total.Exposure/c.Base.Exposure), 1)
 	phases := min(countPhases*math.Sqrt(float64(buckets)*Bucket.Minutes()), mostPhases)
-	wander := max(math.Sqrt(max(unsettled*c.Wander.Variance(blocks, priorCountWander), c.Wander.Unproven(priorCountWander, 0))), phases)
+	wander := max(math.Sqrt(max(unsettled*c.Wander.Variance(blocks, prior), c.Wander.Unproven(prior, 0))), phases)
 	score, _ := evidence.Least(wander, func(wandered float64) (sum float64) {
 		null := usual * math.Exp(float64(side)*wandered)
 		if (after-null)*float64(side) <= 0 {

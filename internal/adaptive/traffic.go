@@ -104,17 +104,17 @@ func (t *Traffic) Step(r *Rules, tally Tally, operations []*Operation, findings 
 			findings = append(findings, t.episodes.close(i, finding))
 		}
 	}
-	if found, ok := t.total.test(c, r.RateRatio); ok {
+	if found, ok := t.total.test(c, r.RateRatio, priorCountWander); ok {
 		return t.report(&r.Settings, tally.End, found, false, operations, findings)
 	}
 	if len(operations) < 2 {
 		return findings
 	}
 	for _, o := range operations {
-		if found, ok := o.rate.test(c, r.RateRatio); ok {
+		if found, ok := o.rate.test(c, r.RateRatio, priorCountWander); ok {
 			return t.report(&r.Settings, tally.End, found, false, operations, findings)
 		}
-		found, ok := o.share.test(c, math.Sqrt(r.RateRatio))
+		found, ok := o.share.test(c, math.Sqrt(r.RateRatio), priorShareWander(o.share.Base.ratio()))
 		if ok && math.Abs(found.after-found.before) >= r.MixShare {
 			return t.report(&r.Settings, tally.End, found, true, operations, findings)
 		}
@@ -251,3 +251,7 @@ func (t *Traffic) describe(signal change.Signal, operation string, found countSh
 	}
 	return finding, true
 }
+
+// priorShareWander returns the wander of a share that is not known yet. Its odds are the ratio of two rates,
+// and it moves only 1 - share times as far as they do.
+func priorShareWander(share float64) float64 { return priorCountWander * min(math.Sqrt2*(1-share), 1) }

@@ -79,6 +79,18 @@ func TestOneChangeInTrafficIsToldOnceAsWhatItIs(t *testing.T) {
 	}
 }
 
+func TestALargeShareIsAllowedLessWanderWhileItIsYoung(t *testing.T) {
+	found := 0
+	for seed := range uint64(30) {
+		s := newService()
+		s.random = rand.New(rand.NewPCG(seed, 2))
+		if s.serve(3*minute, 14, 6).serve(45*second, 8, 12).told() == "mix shift" {
+			found++
+		}
+	}
+	assert.GreaterOrEqual(t, found, 20)
+}
+
 func TestABurstIsNoChange(t *testing.T) {
 	assert.Empty(t, newService().serve(10*minute, 10).serve(15*second, 100).serve(5*minute, 10).told())
 }
@@ -190,7 +202,7 @@ func TestCountsAreAllowedPhasesAndTheWanderOfAShortBaseline(t *testing.T) {
 		for i := range buckets {
 			c.recent[i] = counted{2000, 1}
 		}
-		return c.weigh(buckets, c.last(buckets), rise, math.Inf(1))
+		return c.weigh(buckets, c.last(buckets), rise, math.Inf(1), priorCountWander)
 	}
 	// The evidence is about (ln 2)²/2ω², where sampling hardly counts.
 	assert.InEpsilon(t, math.Ln2*math.Ln2/2/(mostPhases*mostPhases), doubled(1000, 0, 60), 0.2)
