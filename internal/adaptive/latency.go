@@ -23,6 +23,8 @@ type latency struct {
 	screen screen
 	cursor
 	ready bool // the baseline is good enough to judge by
+	// ending says that an open change seems to be over, but that it is too soon to be sure.
+	ending bool
 	// The full test, and that for a recovery, are not repeated before these seconds.
 	nextSearch, nextRecovery uint32
 	// The baseline was last summarized, and last replaced, at these seconds.
@@ -191,6 +193,6 @@ func (l *latency) warmsUp(c criteria, found *shift) bool {
 func (l *latency) restart(c criteria, at uint32, learned int32) {
 	l.cursor, l.restarted = cursor{through: at, learned: learned}, at
 	l.wander.sum, l.wander.count = 0, 0
-	l.groups, l.ready = groups{}, false
+	l.groups, l.ready, l.ending = groups{}, false, false
 	l.refresh(c, at)
 }

@@ -65,6 +65,7 @@ func newOpenLatency(found *shift, old baseline) openLatency {
 // recovery tests whether the series is back where it was before an open change.
 // The old baseline is known, so this does not wait for a new one to be learned.
 func (l *latency) recovery(c criteria, in *input) (Finding, bool) {
+	l.ending = false
 	for i := range l.open {
 		if open := &l.open[i]; open.Group == 0 && open.persists(in.window, l.through) {
 			continue
@@ -109,6 +110,7 @@ func (l *latency) recoveryOf(c criteria, in *input, i int) (Finding, bool) {
 		}
 		onset, first := evidence.Locate(trials, 1-since, in.around.prior(c, -open.Side))
 		if open.tooSoonToEnd(c, in, onset) {
+			l.ending = true
 			break
 		}
 		if after := sortedCodes(samples[first:]); !open.mayBeARun(now.Start(), len(after)) && open.undoneBy(c, after, &l.wander.Wander) {

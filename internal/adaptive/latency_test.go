@@ -96,6 +96,13 @@ func TestLosingAnImprovementThatLastedIsAnAlarm(t *testing.T) {
 	assertTold(t, "latency down, latency up", load, during(3*minute, 30*minute, times(0.3)))
 }
 
+func TestARecoverySoonAfterASlowdownGrewKeepsItsDate(t *testing.T) {
+	const grew, ended = 4*minute + 20*second, 4*minute + 42*second
+	r := run(busy.requests(during(3*minute, ended, times(3)), during(grew, ended, times(3))))
+	require.Equal(t, upAndBack, r.told())
+	assertBegan(t, r.findings[1], ended, 2*second)
+}
+
 func TestLoadPutsOffARecovery(t *testing.T) {
 	requests := busy.requests(during(3*minute, 5*minute, times(20)), since(5*minute+35*second, times(20)))
 	for around, want := range map[Surroundings]string{{}: upAndBack + ", latency up", {Loaded: true}: "latency up"} {

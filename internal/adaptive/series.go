@@ -92,7 +92,8 @@ func (s *Series) Test(r *Rules, watch Watch, around Surroundings, variants *Vari
 	if s.latency.ready && watch.Latency {
 		s.latency.screen.update(w)
 	}
-	if s.latency.young() {
+	// A baseline that learned the seconds since a recovery would move its date on, and keep it too recent.
+	if s.latency.young() && !s.latency.ending {
 		for second := range s.latency.due(w, s.latency.screen.calm()) {
 			s.latency.learn(c, second, variants)
 		}
@@ -122,7 +123,7 @@ func (s *Series) Restlessness() (variance float64, known bool) { return s.latenc
 // The new level stays the baseline.
 func (s *Series) Withdraw(signal change.Signal) {
 	if signal == change.Latency {
-		s.latency.open = s.latency.open[:max(len(s.latency.open)-1, 0)]
+		s.latency.open, s.latency.ending = s.latency.open[:max(len(s.latency.open)-1, 0)], false
 	} else {
 		s.errors.open = s.errors.open[:max(len(s.errors.open)-1, 0)]
 	}
