@@ -29,8 +29,8 @@ const (
 	// A restless series often looks calm for youngBlocks, about three minutes. Until then it has
 	// youngShare of the prior's variance, whatever was measured. A doubling is still news.
 	youngBlocks, youngShare = 22, 0.6
-	// fewestBlocksForExcess is about a minute, in which most restless series show some of it.
-	fewestBlocksForExcess = 8
+	// fewestBlocksForExcess is 40 s, in which most restless series show some of it.
+	fewestBlocksForExcess = 5
 	// fewBlocksWidening doubles a variance that rests on five blocks, and adds a tenth to
 	// one that rests on twenty, about as Student's t would.
 	fewBlocksWidening = 48

@@ -248,3 +248,18 @@ func TestNewVersionsThatStartSlowAreToldOnce(t *testing.T) {
 	starts("5", 5*minute)
 	assert.Equal(t, append(told, "api get latency up service.version=5"), alarms(), "unless one stays slow")
 }
+
+func TestAStepThatSeriesNearAChangeMissedDoesNotMakeTheFleetRestless(t *testing.T) {
+	var before, after []stream
+	for i := range 5 {
+		before, after = append(before, requests(fmt.Sprint(i), 10, 30*ms)), append(after, requests(fmt.Sprint(i), 10, 36*ms))
+	}
+	for _, near := range []bool{false, true} {
+		w := newWorld().run(2*minute, before...)
+		if near {
+			w.Anchor(finding.Anchor{Services: []change.Service{api}, Direction: change.Up, Onset: w.now})
+		}
+		require.Empty(t, w.run(2*minute, after...).found)
+		assert.Equal(t, near, w.Restless() == 0)
+	}
+}

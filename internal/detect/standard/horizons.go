@@ -1,7 +1,6 @@
 package standard
 
 import (
-	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
@@ -66,25 +65,4 @@ func (d *Detector) stands(x *series, f *adaptive.Finding) (stands bool) {
 	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), &step, d.far[:0])
 	d.tellFar(x, f.Explanation)
 	return stands
-}
-
-// gauge finds how restless a typical series is, from an even sample of them.
-func (d *Detector) gauge() {
-	const every, most, fewest = 5 * time.Second, 128, 5
-	if d.clock.Now-d.gauged < every {
-		return
-	}
-	sample := make([]float64, 0, most)
-	for i := 0; i < len(d.series); i += len(d.series)/most + 1 {
-		if x := d.series[i]; x != nil && x.role == request {
-			if variance, known := x.Restlessness(); known {
-				sample = append(sample, variance)
-			}
-		}
-	}
-	if d.gauged, d.rules.Restless = d.clock.Now, 0; len(sample) >= fewest {
-		slices.Sort(sample)
-		d.rules.Restless = sample[len(sample)/2]
-	}
-	d.rules.Calm = len(sample) >= fewest && d.rules.Restless == 0
 }
