@@ -53,21 +53,15 @@ type drift struct {
 	climbed time.Duration // when a step up was last found to be part of it
 }
 
-// learn compares a window that is about to join the ladder with the one before it.
-func (t *track) learn(s signal, l *ladder, w *window) {
+// learn takes how much further two neighbouring windows diverge than sampling explains, and the spans
+// in the smaller.
+func (t *track) learn(excess, spans float64) {
 	const memory = 100 // windows
-	if l.since(t.Since) == l.size {
-		return
+	if t.Pairs >= latest {
+		excess = min(excess, outlier*(max(float64(t.Restless), 0)+1/(4*spans)))
 	}
-	previous := l.window(l.size-1, l.size)
-	if spans := min(s.spans(&previous.totals), s.spans(&w.totals)); spans > 0 {
-		excess := s.excess(&previous, w)
-		if t.Pairs >= latest {
-			excess = min(excess, outlier*(max(float64(t.Restless), 0)+1/(4*spans)))
-		}
-		t.Pairs = min(t.Pairs+1, memory)
-		t.Restless += (float32(excess) - t.Restless) / t.Pairs
-	}
+	t.Pairs = min(t.Pairs+1, memory)
+	t.Restless += (float32(excess) - t.Restless) / t.Pairs
 }
 
 // effective returns how many independent spans a window is worth. Two samples of n diverge by
@@ -75,7 +69,7 @@ func (t *track) learn(s signal, l *ladder, w *window) {
 func (t *track) effective(s signal, w *window) float64 {
 	// What was measured on few pairs is widened, as Student's t would.
 	restless := max(float64(t.Restless), 0) * (1 + 4/float64(t.Pairs+1))
-	return 1 / (1/s.spans(&w.totals) + 4*restless/float64(max(w.Parts, 1)) + 4*s.sway(w))
+	return 1 / (1/s.spans(w.totals) + 4*restless/float64(max(w.Parts, 1)) + 4*s.sway(w))
 }
 
 // evidence returns the log Bayes factor for a difference between two windows.
@@ -115,7 +109,7 @@ func (t *track) test(settings *Settings, s signal, l *ladder, findings []Finding
 		for to := recent; to > first; to-- {
 			from := l.reference(first, to)
 			then := l.totals(from, to)
-			if s.spans(&then) == 0 || !s.rose(settings, &then, &now) || !lasts(s, l, &then, &now) {
+			if s.spans(then) == 0 || !s.rose(settings, then, now) || !lasts(s, l, &then, &now) {
 				continue
 			}
 			before, after := l.window(from, to), l.window(recent, l.size)
@@ -132,8 +126,8 @@ func (t *track) test(settings *Settings, s signal, l *ladder, findings []Finding
 func climbed(s signal, l *ladder, first int) bool {
 	const slightly = 1.1
 	now := l.totals(l.size-latest, l.size)
-	least := s.value(&now) / slightly
-	return slices.ContainsFunc(l.rungs[min(first, l.size-latest):l.size-latest], func(r rung) bool { return s.value(&r.totals) < least })
+	least := s.value(now) / slightly
+	return slices.ContainsFunc(l.rungs[min(first, l.size-latest):l.size-latest], func(r rung) bool { return s.value(r.totals) < least })
 }
 
 // reference returns the rung from which those up to to are long enough to compare with.
@@ -148,7 +142,7 @@ func (l *ladder) reference(first, to int) int {
 // lasts reports whether each of the latest windows is nearer to after than to before.
 func lasts(s signal, l *ladder, before, after *totals) bool {
 	for i := l.size - latest; i < l.size; i++ {
-		if 2*s.value(&l.rungs[i].totals) < s.value(before)+s.value(after) {
+		if 2*s.value(l.rungs[i].totals) < s.value(*before)+s.value(*after) {
 			return false
 		}
 	}
@@ -166,7 +160,7 @@ func (t *track) open(settings *Settings, s signal, l *ladder, from int, finding 
 		whole.Onset, whole.Shape, whole.Score = finding.Onset, finding.Shape, finding.Score
 		finding = whole
 	}
-	t.remember(&finding, l.end(), s.value(&before.totals), s.value(&after.totals))
+	t.remember(&finding, l.end(), s.value(before.totals), s.value(after.totals))
 	return finding
 }
 
@@ -180,7 +174,7 @@ func (t *track) remember(f *Finding, now time.Duration, from, to float64) {
 // grow tells an open drift again if it has doubled.
 func (t *track) grow(settings *Settings, s signal, l *ladder, findings []Finding) []Finding {
 	last, now := t.Open[len(t.Open)-1], l.totals(l.size-latest, l.size)
-	if now.Start < max(last.At, t.Since) || s.value(&now) < again*last.To || t.rise.After > 0 {
+	if now.Start < max(last.At, t.Since) || s.value(now) < again*last.To || t.rise.After > 0 {
 		return findings
 	}
 	at := min(max(l.since(last.At)-1, 0), l.size-latest-1)
@@ -194,7 +188,7 @@ func (t *track) grow(settings *Settings, s signal, l *ladder, findings []Finding
 		finding.Before = last.After
 	}
 	finding.Shape, finding.Onset = change.Drift, Onset{At: last.At, Low: last.At, High: last.At}
-	t.remember(&finding, l.end(), last.To, s.value(&now))
+	t.remember(&finding, l.end(), last.To, s.value(now))
 	return append(findings, finding)
 }
 
@@ -205,7 +199,7 @@ func (t *track) recover(s signal, l *ladder, findings []Finding) []Finding {
 	}
 	first := &t.Open[0]
 	for i := l.size - latest; i < l.size; i++ {
-		if r := &l.rungs[i].totals; s.spans(r) == 0 || r.Start < first.At || !undone(first.From, first.To, s.value(r)) {
+		if r := &l.rungs[i].totals; s.spans(*r) == 0 || r.Start < first.At || !undone(first.From, first.To, s.value(*r)) {
 			return findings
 		}
 	}
@@ -218,7 +212,7 @@ func (t *track) recover(s signal, l *ladder, findings []Finding) []Finding {
 		}
 	}
 	before, after := l.window(worst, worst+1), l.window(recent+1, l.size) // The first may hold the end.
-	if all := l.totals(recent, l.size); !undone(first.From, first.To, s.value(&all)) {
+	if all := l.totals(recent, l.size); !undone(first.From, first.To, s.value(all)) {
 		return findings
 	}
 	ended := Finding{Signal: change.Errors, After: after.failing()}

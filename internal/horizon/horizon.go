@@ -74,27 +74,26 @@ type past struct {
 	errors  track
 }
 
-// Add takes a summary, and appends to findings what the windows that it closes have to tell.
-// Summaries are counted in the order in which they come, so one that is late joins a later block.
-func (s *Series) Add(settings *Settings, sum *summary.Summary, findings []Finding) []Finding {
-	p := s.past
-	if p == nil {
+// Add takes a summary. Summaries are counted in the order in which they come, so one that is late
+// joins a later block.
+func (s *Series) Add(sum *summary.Summary) {
+	if s.past == nil {
 		if s.seen++; s.seen < fewestSummaries {
-			return findings
+			return
 		}
-		p = new(past)
-		s.past = p
+		s.past = new(past)
 	}
-	if p.block.endsBefore(sum.At) {
-		findings = s.closeBlock(settings, findings)
-	}
-	p.block.add(sum)
-	return findings
+	s.past.block.add(sum)
 }
 
-func (s *Series) closeBlock(settings *Settings, findings []Finding) []Finding {
+// Due reports whether the block has to be closed before a summary of some time is added.
+func (s *Series) Due(at time.Duration) bool { return s.past != nil && s.past.block.endsBefore(at) }
+
+// Close ends the block that is Due, and appends to findings what the windows have to tell.
+func (s *Series) Close(settings *Settings, findings []Finding) []Finding {
 	p := s.past
-	block := p.block.take()
+	var block window
+	p.block.take(&block)
 	hits := p.tail.hits(&block)
 	if settings.WatchLatency {
 		findings = p.tail.recover(settings, &block, p, findings)
@@ -115,8 +114,7 @@ func (s *Series) closeBlock(settings *Settings, findings []Finding) []Finding {
 func (s *Series) closeWindow(settings *Settings, findings []Finding) []Finding {
 	p := s.past
 	p.filling.Parts = 1
-	p.latency.learn(latency{s}, &p.ladder, &p.filling)
-	p.errors.learn(failures{}, &p.ladder, &p.filling)
+	p.learnRestlessness()
 	s.day.add(&p.filling, &p.latency)
 	p.ladder.push(&p.filling)
 	p.filling = window{}
@@ -127,6 +125,22 @@ func (s *Series) closeWindow(settings *Settings, findings []Finding) []Finding {
 		findings = p.errors.test(settings, failures{}, &p.ladder, findings)
 	}
 	return findings
+}
+
+// learnRestlessness compares the window that is about to join the ladder with the one before it.
+func (p *past) learnRestlessness() {
+	l, w := &p.ladder, &p.filling
+	if l.size == 0 {
+		return
+	}
+	last := &l.rungs[l.size-1].totals
+	if spans := min(last.Timed, w.Timed); spans > 0 && last.Start >= p.latency.Since {
+		previous := l.window(l.size-1, l.size)
+		p.latency.learn(latencyExcess(&previous, w), float64(spans))
+	}
+	if spans := min(last.Count, w.Count); spans > 0 && last.Start >= p.errors.Since {
+		p.errors.learn(failuresExcess(last, &w.totals), float64(spans))
+	}
 }
 
 // now returns the end of the latest summary.

@@ -17,7 +17,7 @@ func TestASeriesIsSmallAndAOneOffIsSmaller(t *testing.T) {
 	const sizeClass = 2048 - 8 // Go adds a header, and the next size that it allocates is 2,304 bytes.
 	assert.LessOrEqual(t, int(unsafe.Sizeof(past{})), sizeClass)
 	var s Series
-	s.Add(&medium, &summary.Summary{Count: 1}, nil)
+	s.take(&medium, &summary.Summary{Count: 1}, nil)
 	assert.Nil(t, s.past)
 	assert.Nil(t, s.Save())
 }
@@ -26,7 +26,7 @@ func TestTheLadderKeepsEverySpanOfADay(t *testing.T) {
 	var l ladder
 	for i := range 2000 {
 		w := window{totals: totals{Start: time.Duration(i) * shortestWindow, End: time.Duration(i+1) * shortestWindow, Count: 1000, Timed: 1000, Parts: 1}}
-		w.bins[60], w.bins[90] = 990, 10
+		w.bins[60], w.bins[90], w.extent = 990, 10, extent{60, 91}
 		l.push(&w)
 		all := l.window(0, l.size)
 		require.InEpsilon(t, 1000*all.length().Seconds()/shortestWindow.Seconds(), all.Count, 1e-4)
@@ -42,7 +42,7 @@ func TestSignalsThatAreNotWatchedAreNotTold(t *testing.T) {
 	settings := medium
 	settings.WatchLatency, settings.WatchErrors = false, false
 	var s Series
-	tr.summaries(1, hour, func(_ time.Duration, sum *summary.Summary) { require.Empty(t, s.Add(&settings, sum, nil)) })
+	tr.summaries(1, hour, func(_ time.Duration, sum *summary.Summary) { require.Empty(t, s.take(&settings, sum, nil)) })
 }
 
 func restart(t *testing.T, at time.Duration) func(*Series, time.Duration) []Finding {
@@ -72,7 +72,7 @@ func TestADriftAndATailOutliveRestarts(t *testing.T) {
 
 func TestImpossibleStateIsRefused(t *testing.T) {
 	var s Series
-	usual(2).summaries(1, hour, func(_ time.Duration, sum *summary.Summary) { s.Add(&medium, sum, nil) })
+	usual(2).summaries(1, hour, func(_ time.Duration, sum *summary.Summary) { s.take(&medium, sum, nil) })
 	for name, spoil := range map[string]func(*Saved){
 		"short bins":        func(s *Saved) { s.Windows[0].Bins = nil },
 		"bins out of range": func(s *Saved) { s.Windows[0].First = 200 },
@@ -97,7 +97,7 @@ func BenchmarkAdd(b *testing.B) {
 	var s Series
 	for i := 0; b.Loop(); i++ {
 		sum := &summaries[i%len(summaries)]
-		s.Add(&medium, sum, nil)
+		s.take(&medium, sum, nil)
 		sum.At += hour
 	}
 }

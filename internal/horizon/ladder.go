@@ -39,8 +39,8 @@ var counts = func() (table [256]float32) {
 func pack(w *window) rung {
 	first := min(max(int(w.quantile(0.5))-binsBelowMedian, 0), summary.Bins-rungBins)
 	var kept [rungBins]float32
-	for i, n := range &w.bins {
-		kept[min(max(i-first, 0), rungBins-1)] += n
+	for i := int(w.low); i < int(w.high); i++ {
+		kept[min(max(i-first, 0), rungBins-1)] += w.bins[i]
 	}
 	r := rung{totals: w.totals, first: uint8(first)}
 	for i, n := range &kept {
@@ -48,7 +48,18 @@ func pack(w *window) rung {
 			r.bins[i] = uint8(min(max(math.Round(countSteps*math.Log2(float64(n/counts[1])))+1, 0), math.MaxUint8))
 		}
 	}
+	r.measure()
 	return r
+}
+
+// measure sets the extent from the bins.
+func (r *rung) measure() {
+	r.extent = extent{}
+	for k, n := range &r.bins {
+		if bin := r.first + uint8(k); n > 0 {
+			r.cover(bin, bin+1)
+		}
+	}
 }
 
 // ladder is the closed windows of a series, oldest first. The older, the longer they are.
@@ -82,12 +93,12 @@ func (l *ladder) totals(from, to int) (t totals) {
 }
 
 // window merges the rungs in [from, to).
-func (l *ladder) window(from, to int) window {
-	w := window{totals: l.totals(from, to)}
+func (l *ladder) window(from, to int) (w window) {
+	w.totals = l.totals(from, to)
 	for i := from; i < to; i++ {
 		r := &l.rungs[i]
-		for k, n := range &r.bins {
-			w.bins[int(r.first)+k] += counts[n]
+		for bin := r.low; bin < r.high; bin++ {
+			w.bins[bin] += counts[r.bins[bin-r.first]]
 		}
 	}
 	return w

@@ -38,7 +38,7 @@ func fit(s signal, l *ladder, from int, integral func(elapsed float64) float64) 
 		for _, r := range l.rungs[from:l.size] {
 			area := integral(max(r.End-at(i), 0).Seconds()) - integral(max(r.Start-at(i), 0).Seconds())
 			// Longer windows are surer, but sway does not average out.
-			line.add(area/max(r.length().Seconds(), 1), s.value(&r.totals), math.Sqrt(float64(r.Parts))*min(s.spans(&r.totals), 1))
+			line.add(area/max(r.length().Seconds(), 1), s.value(r.totals), math.Sqrt(float64(r.Parts))*min(s.spans(r.totals), 1))
 		}
 		if misfits[i] = line.misfit(); misfits[i] < least {
 			least, onset.At = misfits[i], at(i)

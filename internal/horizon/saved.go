@@ -57,6 +57,7 @@ func (s *Series) Restore(saved *Saved) error {
 	p := &past{latency: saved.Latency.clone(), errors: saved.Errors.clone(), tail: tail{Since: saved.Tail.Since, Open: slices.Clone(saved.Tail.Open)}}
 	for i, r := range saved.Windows {
 		p.ladder.rungs[i] = rung{r.totals, r.First, [rungBins]uint8(r.Bins)}
+		p.ladder.rungs[i].measure()
 	}
 	p.ladder.size = len(saved.Windows)
 	s.day, s.past = saved.Day, p
@@ -82,7 +83,7 @@ func (s *Saved) valid() bool {
 func (t *totals) valid() bool {
 	const most = 1e15
 	return t.Start <= t.End && t.Parts >= 1 && t.Count >= 1 && t.Failures <= t.Count && t.Sum <= summary.Bins*t.Timed &&
-		min(t.Weight, t.Failures, t.Timed, t.Sum) >= 0 && max(t.Count, t.Weight, t.Timed, t.Parts) < most
+		min(t.Weight, t.Failures, t.Timed, t.Sum) >= 0 && max(t.Count, t.Weight, t.Timed) < most
 }
 
 func (t *track) valid() bool { return t.Pairs >= 0 && len(t.Open) <= maxOpen }

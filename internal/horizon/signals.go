@@ -12,12 +12,10 @@ import (
 // signal is what a track needs to know of latency or of errors.
 type signal interface {
 	// spans counts the spans that tell of the signal, and value is their level. It is positive.
-	spans(t *totals) float64
-	value(t *totals) float64
+	spans(t totals) float64
+	value(t totals) float64
 	// rose reports whether a move is large enough to matter, and has no harmless reason.
-	rose(settings *Settings, before, after *totals) bool
-	// excess is how much further two windows diverge than sampling explains.
-	excess(a, b *window) float64
+	rose(settings *Settings, before, after totals) bool
 	// split returns the shares of each window's spans that are bad, by a line that tells them apart.
 	split(before, after *window) (p, q float64)
 	// sway is the divergence that no length of window averages out.
@@ -29,8 +27,8 @@ type signal interface {
 // latency is the signal of durations.
 type latency struct{ *Series }
 
-func (latency) spans(t *totals) float64 { return float64(t.Timed) }
-func (latency) value(t *totals) float64 { return math.Exp(t.level()) }
+func (latency) spans(t totals) float64 { return float64(t.Timed) }
+func (latency) value(t totals) float64 { return math.Exp(t.level()) }
 
 // driftPower turns the least factor of a step into that of a drift: 1.25 into 1.5. Over hours,
 // levels move further by themselves.
@@ -38,15 +36,15 @@ const driftPower = 1.8
 
 // rose lets latency grow in proportion to the load, and under load as far as it did at this time
 // yesterday.
-func (l latency) rose(settings *Settings, before, after *totals) bool {
+func (l latency) rose(settings *Settings, before, after totals) bool {
 	step, rise := math.Log(settings.LatencyRatio), after.level()-before.level()
 	if rise < driftPower*step {
 		return false
 	}
-	if _, loaded := l.trough(after); loaded && after.level() < l.day.yesterday()+step {
+	if _, loaded := l.trough(&after); loaded && after.level() < l.day.yesterday()+step {
 		return false
 	}
-	return rise-max(after.load()-before.load(), 0)*l.elasticity(before) >= driftPower*step
+	return rise-max(after.load()-before.load(), 0)*l.elasticity(&before) >= driftPower*step
 }
 
 // elasticity returns the power of the load with which latency may grow from a window on. Queues
@@ -72,8 +70,9 @@ func (l latency) trough(now *totals) (trough totals, found bool) {
 	return trough, found
 }
 
-// excess takes off what sampling gives a histogram that blur has left with few degrees of freedom.
-func (latency) excess(a, b *window) float64 {
+// latencyExcess returns how much further two windows diverge than sampling explains, in a histogram
+// that blur has left with few degrees of freedom.
+func latencyExcess(a, b *window) float64 {
 	const freedom = 3
 	return distance(a, b, blur) - freedom*float64(1/a.Timed+1/b.Timed)/8
 }
@@ -147,18 +146,19 @@ func (s *Settings) adds(from, to position, share float64) bool {
 // failures is the signal of errors.
 type failures struct{}
 
-func (failures) spans(t *totals) float64 { return float64(t.Count) }
-func (failures) value(t *totals) float64 { return max(t.failing(), 1e-6) }
+func (failures) spans(t totals) float64 { return float64(t.Count) }
+func (failures) value(t totals) float64 { return max(t.failing(), 1e-6) }
 
 func (t *totals) failing() float64 { return float64(t.Failures / max(t.Count, 1)) }
 
-func (failures) rose(settings *Settings, before, after *totals) bool {
+func (failures) rose(settings *Settings, before, after totals) bool {
 	const leastOdds = 3 // A step needs 2.
 	p, q := before.failing(), after.failing()
 	return q-p >= settings.ErrorRate && q*(1-p) >= leastOdds*p*(1-q)
 }
 
-func (failures) excess(a, b *window) float64 {
+// failuresExcess is as latencyExcess.
+func failuresExcess(a, b *totals) float64 {
 	p, q := a.failing(), b.failing()
 	return min(divergence.Bhattacharyya([]float64{p, 1 - p}, []float64{q, 1 - q}), 1) - float64(1/a.Count+1/b.Count)/8
 }

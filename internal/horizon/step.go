@@ -117,7 +117,7 @@ func (t *track) rose(settings *Settings, s signal, p *past, step *Step, findings
 	finding.Onset, _ = date(s, l, from)
 	before := l.window(from, max(l.since(finding.Onset.At)-1, from+1))
 	finding.Before = min(step.Before, measured(step, &before))
-	value := s.value(&before.totals)
+	value := s.value(before.totals)
 	to := step.After
 	if step.Signal == change.Latency {
 		to = value * max(step.After/finding.Before, settings.LatencyRatio)
@@ -153,7 +153,7 @@ func (t *track) gradual(s signal, l *ladder, step *Step) (from int, gradual bool
 	for from = to - latest; from > first && step.Onset.At-l.rungs[from].Start < time.Hour; {
 		from--
 	}
-	if w := l.window(from, from+1); s.spans(&w.totals) > 0 {
+	if w := l.window(from, from+1); s.spans(w.totals) > 0 {
 		foot = min(foot, measured(step, &w))
 	}
 	way := func(i int) float64 { return (at(i) - foot) / math.Max(step.After-foot, 1e-9) }

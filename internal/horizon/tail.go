@@ -127,10 +127,8 @@ func (t *tail) hits(block *window) (hits [probes]float64) {
 	if t.cut == 0 {
 		return hits
 	}
-	for i, n := range block.bins[t.cut:] {
-		if n > 0 {
-			hits[min(i/octave, probes-1)] += float64(n)
-		}
+	for i := t.cut; i < block.high; i++ {
+		hits[min((i-t.cut)/octave, probes-1)] += float64(block.bins[i])
 	}
 	for k := probes - 2; k >= 0; k-- {
 		hits[k] += hits[k+1]

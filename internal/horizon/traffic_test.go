@@ -136,6 +136,15 @@ func (p *pod) send(now int, take func(*summary.Summary)) {
 	}
 }
 
+// take adds a summary as the detector does.
+func (s *Series) take(settings *Settings, sum *summary.Summary, findings []Finding) []Finding {
+	if s.Due(sum.At) {
+		findings = s.Close(settings, findings)
+	}
+	s.Add(sum)
+	return findings
+}
+
 // report is a finding, and when it was made.
 type report struct {
 	Finding
@@ -150,7 +159,7 @@ func (tr traffic) run(seed uint64, length time.Duration, hooks ...func(*Series, 
 		for _, hook := range hooks {
 			findings = append(findings, hook(&series, now)...)
 		}
-		for _, f := range series.Add(&medium, sum, findings) {
+		for _, f := range series.take(&medium, sum, findings) {
 			reports = append(reports, report{f, now})
 		}
 	})

@@ -25,12 +25,27 @@ const (
 	binNats = summary.BinWidth / histogram.PerNat
 )
 
+// extent is the bins of a histogram that are in use: those outside [low, high) are empty. Most series use
+// a tenth of them.
+type extent struct{ low, high uint8 }
+
+// cover widens the extent to the bins in [low, high).
+func (e *extent) cover(low, high uint8) {
+	switch {
+	case e.high == 0:
+		e.low, e.high = low, high
+	case high > 0:
+		e.low, e.high = min(e.low, low), max(e.high, high)
+	}
+}
+
 // block gathers summaries. It is all that most of them touch.
 type block struct {
 	start, end      time.Duration
 	count, failures uint32
 	weight          float32
-	bins            [summary.Bins]uint16
+	extent
+	bins [summary.Bins]uint16
 }
 
 func (b *block) endsBefore(at time.Duration) bool {
@@ -51,20 +66,22 @@ func (b *block) add(sum *summary.Summary) {
 		n := &b.bins[bin.Index%summary.Bins]
 		*n = uint16(min(uint64(*n)+uint64(bin.Count), math.MaxUint16))
 	}
+	if n := len(sum.Bins); n > 0 {
+		b.cover(sum.Bins[0].Index%summary.Bins, sum.Bins[n-1].Index%summary.Bins+1)
+	}
 }
 
-// take returns the block as a window, and empties it.
-func (b *block) take() window {
-	w := window{totals: totals{Start: b.start, End: b.end, Count: float32(b.count), Failures: float32(b.failures), Weight: b.weight}}
-	for i, n := range &b.bins {
-		if n > 0 {
-			w.bins[i] = float32(n)
-			w.Timed += float32(n)
-			w.Sum += float32(n) * float32(i)
-		}
+// take moves the block into an empty window.
+func (b *block) take(w *window) {
+	var timed, sum float32
+	for i := b.low; i < b.high; i++ {
+		n := float32(b.bins[i])
+		w.bins[i], b.bins[i] = n, 0
+		timed, sum = timed+n, sum+n*float32(i)
 	}
-	*b = block{end: b.end}
-	return w
+	w.totals = totals{Start: b.start, End: b.end, Count: float32(b.count), Failures: float32(b.failures), Weight: b.weight, Timed: timed, Sum: sum}
+	w.extent, b.extent = b.extent, extent{}
+	b.count, b.failures, b.weight = 0, 0, 0
 }
 
 // totals is a window without its histogram.
@@ -80,7 +97,8 @@ type totals struct {
 	Timed float32 `json:"timed"`
 	Sum   float32 `json:"sum"`
 	// Parts is how many of the shortest windows it was merged from.
-	Parts float32 `json:"parts"`
+	Parts uint16 `json:"parts"`
+	extent
 }
 
 func (t *totals) add(u *totals) {
@@ -94,6 +112,7 @@ func (t *totals) add(u *totals) {
 	t.Timed += u.Timed
 	t.Sum += u.Sum
 	t.Parts += u.Parts
+	t.cover(u.low, u.high)
 }
 
 func (t *totals) length() time.Duration { return t.End - t.Start }
@@ -119,22 +138,22 @@ type window struct {
 
 func (w *window) merge(v *window) {
 	w.add(&v.totals)
-	for i := range &w.bins {
+	for i := v.low; i < v.high; i++ {
 		w.bins[i] += v.bins[i]
 	}
 }
 
 // beyond counts the spans in the bin cut and above.
 func (w *window) beyond(cut int) (n float64) {
-	for _, count := range w.bins[min(cut, summary.Bins):] {
-		n += float64(count)
+	for i := max(cut, int(w.low)); i < int(w.high); i++ {
+		n += float64(w.bins[i])
 	}
 	return n
 }
 
 // scaleBeyond multiplies the counts in the bin cut and above.
 func (w *window) scaleBeyond(cut int, factor float64) {
-	for i := cut; i < summary.Bins; i++ {
+	for i := cut; i < int(w.high); i++ {
 		added := w.bins[i] * float32(factor-1)
 		w.bins[i] += added
 		w.Timed += added
@@ -155,8 +174,8 @@ func (p position) nats() float64   { return float64(p) * binNats }
 // quantile takes each bin's spans to be spread evenly over it.
 func (w *window) quantile(q float64) position {
 	left := q * w.beyond(0)
-	for i, count := range &w.bins {
-		n := float64(count)
+	for i := w.low; i < w.high; i++ {
+		n := float64(w.bins[i])
 		if n > 0 && left <= n {
 			return position(float64(i) + left/n)
 		}
@@ -171,9 +190,10 @@ type shares [summary.Bins]float64
 // shares returns the histogram, each bin spread over its neighbours by a kernel of odd length.
 func (w *window) shares(kernel []float64) (s shares) {
 	total := w.beyond(0)
-	for i, count := range &w.bins {
-		for k := 0; count > 0 && k < len(kernel); k++ {
-			s[min(max(i+k-len(kernel)/2, 0), summary.Bins-1)] += kernel[k] * float64(count) / total
+	for i := int(w.low); i < int(w.high); i++ {
+		share := float64(w.bins[i]) / total
+		for k := 0; share > 0 && k < len(kernel); k++ {
+			s[min(max(i+k-len(kernel)/2, 0), summary.Bins-1)] += kernel[k] * share
 		}
 	}
 	return s
@@ -190,5 +210,6 @@ var (
 // no bin, it is as if one span of all those counted lay in the other's range.
 func distance(a, b *window, kernel []float64) float64 {
 	p, q := a.shares(kernel), b.shares(kernel)
-	return min(divergence.Bhattacharyya(p[:], q[:]), math.Log(float64(a.Timed+b.Timed+1))/2)
+	low, high := max(int(min(a.low, b.low))-len(kernel)/2, 0), min(int(max(a.high, b.high))+len(kernel)/2, summary.Bins)
+	return min(divergence.Bhattacharyya(p[low:high], q[low:high]), math.Log(float64(a.Timed+b.Timed+1))/2)
 }

@@ -25,12 +25,15 @@ func (d *Detector) horizonSettings(x *series) *horizon.Settings {
 // lookFar adds a summary to its series' longer windows, and tells what they show. count is the
 // number of spans that its failures are a share of.
 func (d *Detector) lookFar(x *series, s *summary.Summary, count uint32) {
+	if x.horizon.Due(s.At) {
+		d.far = x.horizon.Close(d.horizonSettings(x), d.far[:0])
+		d.tellFar(x, 0)
+	}
 	if count != s.Count {
 		s = new(*s)
 		s.Count = count
 	}
-	d.far = x.horizon.Add(d.horizonSettings(x), s, d.far[:0])
-	d.tellFar(x, 0)
+	x.horizon.Add(s)
 }
 
 // tellFar tells what the longer windows have found.
