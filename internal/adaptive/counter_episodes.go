@@ -66,7 +66,7 @@ func (o *openCount) returned(rules criteria, c *counter) (countShift, bool) {
 		!o.undoneBy(latest.ratio()) || !o.undoneBy(c.last(burst/2).ratio()) {
 		return found, false
 	}
-	found.score = min(divergence.PoissonKullbackLeibler(latest.ratio(), max(found.before, o.Before/zeroPart))*float64(latest.Exposure)/c.dispersion(), rules.bar)
+	found.score = min(divergence.PoissonKullbackLeibler(latest.ratio(), max(found.before, o.Before/zeroPart))*float64(latest.Exposure)/c.dispersion(), rules.bar())
 	found = c.locate(found)
 	return found, o.undoneBy(found.after)
 }

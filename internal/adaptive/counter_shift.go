@@ -56,13 +56,13 @@ func (c *counter) test(rules criteria, ratio, prior float64) (countShift, bool) 
 		return found, false
 	}
 	// Each bucket can give only its share of the evidence. The first may be half a one.
-	most := rules.bar / (float64(burst) - 0.5)
+	most := rules.bar() / (float64(burst) - 0.5)
 	for length := c.size; length >= burst; length = evidence.Shorter(length) {
 		if total := c.last(length); total.Exposure != 0 && differ(found.before, total.ratio(), found.side, ratio) {
 			found.score = max(found.score, c.weigh(length, total, found.side, most, prior))
 		}
 	}
-	if found.score < rules.bar {
+	if found.score < rules.bar() {
 		return found, false
 	}
 	found = c.locate(found)

@@ -88,7 +88,7 @@ func (f *failures) failedLately(w *window.Window) bool {
 func (f *failures) search(c criteria, in *input, side side) (_ Finding, after failureRate, ok bool) {
 	var buffer [window.Seconds]evidence.Trial
 	trials, run := f.trials(buffer[:0], c, in.window, side)
-	usual, bar := f.base.chance(side), c.bar
+	usual, bar := f.base.chance(side), c.bar()
 	if len(f.open) > 0 && f.open[len(f.open)-1].Side != side {
 		bar *= recoveryShare
 	} else if side == fall {

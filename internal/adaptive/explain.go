@@ -71,7 +71,7 @@ func explain(shape Shape, in *input, onset time.Duration, classify func(window.S
 		// A value that came with the change, as in a full rollout, is also set
 		// against the spans from before it.
 		if variants.Born[value] > onset-blockLength {
-			if variants.Discovered[value] {
+			if variants.discovered(value) {
 				continue
 			}
 			without = outcomes{without[0] + allBefore[0] - before[value][0], without[1] + allBefore[1] - before[value][1]}

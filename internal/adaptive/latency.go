@@ -54,7 +54,7 @@ func (l *latency) test(c criteria, in *input, findings []Finding) []Finding {
 	if l.ready {
 		found = l.search(c, in)
 	}
-	if found == nil && thin(in.window) {
+	if found == nil && thin(in.window) && mayBeUnheardOf(in.window) {
 		found = l.searchUnheardOf(c, in)
 	}
 	if found == nil {
@@ -88,12 +88,14 @@ func (l *latency) search(c criteria, in *input) *shift {
 		if found != nil {
 			return found
 		}
-		l.nextSearch = now + 1 + uint32(min(max(c.bar-nearest, 0), longestBackoff))
+		l.nextSearch = now + 1 + uint32(min(max(c.bar()-nearest, 0), longestBackoff))
 	}
 	if !in.variants.varied() || now-l.groups.searched < seconds(blockLength) {
 		return nil
 	}
-	l.groups.searched = now
+	if l.groups.searched = now; in.window.Uniform(l.through) {
+		return nil
+	}
 	return l.searchGroups(c, in)
 }
 

@@ -24,9 +24,7 @@ func compare(base *baseline, after []histogram.Code, cut histogram.Code, left fl
 		return comparison{}
 	}
 	var later histogram.Histogram
-	for _, code := range after {
-		later.Add(code)
-	}
+	later.Add(after...)
 	return comparison{logBayesFactor(min(before.cdf.Below(cut), m), m, after, cut, left), distance(&base.histogram, &later)}
 }
 

@@ -51,17 +51,15 @@ func (g *groups) learn(variants *Variants, second *window.Second, base *outline)
 		g.offsets = append(g.offsets, make([]offset, missing)...)
 	}
 	for i := range second.Len() {
-		span := second.Sample(i)
-		if !span.Timed() {
+		code := second.Code(i)
+		if code == 0 {
 			continue
 		}
-		deviation := min(max(int32(base.deviation(span.Code)/offsetUnit), math.MinInt16), math.MaxInt16)
-		for _, value := range variants.Of[span.Variant] {
-			switch o := &g.offsets[value]; {
-			case value == 0:
-			case o.count == offsetMemory: // A constant divisor is much quicker.
+		deviation := min(max(int32(base.deviation(code)/offsetUnit), math.MinInt16), math.MaxInt16)
+		for _, value := range variants.Of[second.Variant(i)] {
+			if o := &g.offsets[value]; o.count == offsetMemory { // A constant divisor is much quicker.
 				o.mean += int16((deviation - int32(o.mean)) / offsetMemory)
-			default:
+			} else {
 				o.count++
 				o.mean += int16((deviation - int32(o.mean)) / int32(o.count))
 			}
@@ -82,27 +80,61 @@ func (g *groups) usual(variants *Variants, value Value) (nats float64, known boo
 	if int(value) < len(g.offsets) && g.offsets[value].count >= knownOffset {
 		return g.offsets[value].nats(), true
 	}
-	return 0, !variants.Discovered[value] && variants.Born[value] > time.Duration(g.since)*time.Second
+	return 0, !variants.discovered(value) && variants.Born[value] > time.Duration(g.since)*time.Second
 }
 
-// slowest returns the value whose samples stand out most from their usual, or 0.
-func (g *groups) slowest(samples []sample, variants *Variants, base *outline) (group Value) {
-	var totals [MaxValues]struct{ sum, count float32 }
-	for _, s := range samples {
-		deviation := float32(base.deviation(s.code))
-		for _, value := range variants.Of[s.variant] {
-			totals[value].sum += deviation
-			totals[value].count++
+// codeSum adds up some samples' codes, each clipped to the bulk.
+type codeSum struct{ sum, count int32 }
+
+// sumByValue adds up the samples after a second for each value, and counts them all. It goes by way of
+// their variants, which are far fewer.
+func sumByValue(byValue *[MaxValues]codeSum, in *input, after uint32, base *outline) (all int32) {
+	var byVariant [math.MaxUint8 + 1]codeSum
+	for i := in.window.After(after); i < in.window.Len(); i++ {
+		second := in.window.At(i)
+		for k := range second.Len() {
+			if code := second.Code(k); code > 0 {
+				s := &byVariant[second.Variant(k)]
+				s.sum, s.count = s.sum+int32(base.clip(code)), s.count+1
+			}
 		}
 	}
-	bar := float64(groupDeviations)
-	for value := range variants.ranked {
-		n := float64(totals[value].count)
-		usual, known := g.usual(variants, value)
-		if !known || n < blockSamples || n > largestGroup*float64(len(samples)) {
-			continue
+	for variant, values := range in.variants.Of {
+		if s := byVariant[variant]; s.count > 0 {
+			all += s.count
+			for _, value := range values {
+				byValue[value].sum += s.sum
+				byValue[value].count += s.count
+			}
 		}
-		if z := (float64(totals[value].sum)/n - usual) * math.Sqrt(n/(base.variance+leastVariance)); z > bar {
+	}
+	return all
+}
+
+// slowest returns the value whose samples after a second stand out most from their usual, or 0.
+func (g *groups) slowest(in *input, after uint32, base *outline) (group Value) {
+	var sums [MaxValues]codeSum
+	all := sumByValue(&sums, in, after, base)
+	deviations := func(value Value) float64 {
+		n := float64(sums[value].count)
+		if n < blockSamples || n > largestGroup*float64(all) {
+			return 0
+		}
+		usual, known := g.usual(in.variants, value)
+		if !known {
+			return 0
+		}
+		return ((float64(sums[value].sum)/n-base.center)/histogram.PerNat - usual) * math.Sqrt(n/(base.variance+leastVariance))
+	}
+	bar, standsOut := float64(groupDeviations), false
+	for value := range in.variants.Born {
+		standsOut = standsOut || deviations(Value(value)) > bar
+	}
+	if !standsOut {
+		return 0 // This spares the ranking.
+	}
+	for value := range in.variants.ranked {
+		if z := deviations(value); z > bar {
 			group, bar = value, groupLead*z
 		}
 	}
@@ -111,12 +143,15 @@ func (g *groups) slowest(samples []sample, variants *Variants, base *outline) (g
 
 // searchGroups tests the group that stands out most.
 func (l *latency) searchGroups(c criteria, in *input) *shift {
+	if value := l.groups.slowest(in, max(l.through, seconds(l.ignoreBefore)), &l.base.outline); value != 0 {
+		return l.testGroup(c, in, value)
+	}
+	return nil
+}
+
+func (l *latency) testGroup(c criteria, in *input, value Value) *shift {
 	var buffer sampleBuffer
 	samples := l.tested(&buffer, c.Shape, in.window)
-	value := l.groups.slowest(samples, in.variants, &l.base.outline)
-	if value == 0 {
-		return nil
-	}
 	group, null := members(samples, in.variants, value), l.null(c, in, rise)
 	usual, _ := l.groups.usual(in.variants, value)
 	null.offset, null.spread = histogram.FromNats(usual), min(float64(len(samples))/float64(len(group)), mostSpread)

@@ -69,5 +69,5 @@ func (o *openLatency) stillHangs(c criteria, samples []sample, since float64) bo
 	}
 	var buffer trialBuffer
 	aligned, wait := c.align(samples, o.Cut)
-	return wait > 0 && o.ended(c, buffer.of(c, aligned, fall, o.Cut), since) < recoveryShare*c.bar
+	return wait > 0 && o.ended(c, buffer.of(c, aligned, fall, o.Cut), since) < recoveryShare*c.bar()
 }

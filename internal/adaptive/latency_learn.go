@@ -27,13 +27,9 @@ func (l *latency) learn(c criteria, second *window.Second, variants *Variants) {
 	if !l.advance(second) {
 		return
 	}
-	var sum histogram.Code
-	for i := range second.Len() {
-		if code := second.Code(i); code > 0 {
-			l.base.histogram.Add(code)
-			sum += l.base.clip(code)
-		}
-	}
+	var buffer [window.PerSecond]histogram.Code
+	codes := second.Codes(&buffer)
+	l.base.histogram.Add(codes...)
 	total := l.base.histogram.Total()
 	if !l.ready {
 		if total >= fewestJudged && l.learned >= fewestJudged {
@@ -41,7 +37,7 @@ func (l *latency) learn(c criteria, second *window.Second, variants *Variants) {
 		}
 		return
 	}
-	l.wander.learn(second, sum, &l.base, l.young())
+	l.wander.learn(second.At, codes, &l.base, l.young())
 	if variants.varied() {
 		l.groups.learn(variants, second, &l.base.outline)
 	}
@@ -83,18 +79,24 @@ type latencyWander struct {
 	level, earlier float64
 }
 
-// learn adds a second to the block, given the sum of its clipped codes.
-func (w *latencyWander) learn(second *window.Second, sum histogram.Code, base *baseline, young bool) {
+// learn adds the durations of the second at to the block.
+func (w *latencyWander) learn(at uint32, codes []histogram.Code, base *baseline, young bool) {
+	var sum histogram.Code
+	count, slow := len(codes), 0
+	for _, code := range codes {
+		if sum += base.clip(code); code >= base.high {
+			slow++
+		}
+	}
 	// A second in a pause is no wander, and the test allows for pauses separately.
-	count := second.AtLeast(1)
-	if second.AtLeast(base.high) >= max(fewestTraces, count/pausedPart) {
+	if slow >= max(fewestTraces, count/pausedPart) {
 		return
 	}
 	if w.count == 0 {
-		w.start = second.At
+		w.start = at
 	}
 	w.sum, w.count = w.sum+float64(sum), w.count+float64(count)
-	if w.count < blockSamples || second.At-w.start+1 < seconds(blockLength) {
+	if w.count < blockSamples || at-w.start+1 < seconds(blockLength) {
 		return
 	}
 	mean := w.sum / w.count

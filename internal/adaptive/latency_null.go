@@ -63,8 +63,8 @@ func (n *null) wanderOver(samples []sample) float64 {
 	// A baseline that was just set is itself off by the wander of its short time.
 	unsettled := 1 + min(max(float64(len(samples))/n.weight-settledPart, 0), 1)
 	variance := n.spread * unsettled * n.wander.Variance(blocks, priorLatencyWander)
-	if !n.calm {
-		variance = max(variance, n.wander.Unproven(priorLatencyWander, n.restless))
+	if !n.Calm {
+		variance = max(variance, n.wander.Unproven(priorLatencyWander, n.Restless))
 	}
 	return min(math.Sqrt(max(variance, phases)), mostWander)
 }

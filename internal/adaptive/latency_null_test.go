@@ -62,7 +62,7 @@ func TestAPauseOnTopOfWanderIsNoChange(t *testing.T) {
 	n, samples := nullOf(busy.requests(), 0.08), lastMinute(times(1.2), since(45*second, times(10)))
 	c := candidate{cut: n.median, score: 30, wandered: math.Log(1.2), wander: 0.08}
 	score, _ := n.weigh(c, new(trialBuffer).of(n.criteria, samples, rise, c.cut))
-	assert.Less(t, score, n.bar)
+	assert.Less(t, score, n.bar())
 }
 
 func TestASlowdownThatIsOverIsNoAlarm(t *testing.T) {

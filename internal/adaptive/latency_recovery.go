@@ -105,7 +105,7 @@ func (l *latency) recoveryOf(c criteria, in *input, i int) (Finding, bool) {
 	trials := room.of(c, samples, -open.Side, open.Cut)
 	for length := len(trials); length >= fewestTraces; length = evidence.Shorter(length) {
 		score := open.ended(c, trials[len(trials)-length:], since)
-		if score < recoveryShare*c.bar {
+		if score < recoveryShare*c.bar() {
 			continue
 		}
 		onset, first := evidence.Locate(trials, 1-since, in.around.prior(c, -open.Side))
@@ -153,7 +153,7 @@ func (o *openLatency) persists(w *window.Window, after uint32) bool {
 		if i > 0 {
 			since = min(second.At-w.At(i-1).At, filling)
 		}
-		if sum += min(p.score(second, int32(second.AtLeast(1))), screenPace*int32(since)); sum >= hopeful {
+		if sum += min(p.score(second.Durations(), int32(second.Durations().AtLeast(1))), screenPace*int32(since)); sum >= hopeful {
 			return false
 		}
 	}

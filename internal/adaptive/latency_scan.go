@@ -41,13 +41,13 @@ func (n *null) propose(samples []sample, candidates []candidate) (_ []candidate,
 		return nil, 0
 	}
 	for _, c := range n.shortlist(samples) {
-		if c.score+scanSlack >= n.bar {
+		if c.score+scanSlack >= n.bar() {
 			c.wander = n.wanderOver(samples[len(samples)-c.length:])
 			c.score, c.wandered = evidence.Least(c.wander, func(wandered float64) float64 {
 				return evidence.Binomial(c.hits, float64(c.length), n.usual(c.cut, wandered))
 			})
 		}
-		if nearest = max(nearest, c.score); c.score >= n.bar {
+		if nearest = max(nearest, c.score); c.score >= n.bar() {
 			candidates = append(candidates, c)
 		}
 	}

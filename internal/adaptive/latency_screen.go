@@ -37,7 +37,7 @@ func newProbe(side side, cut histogram.Code, p, q float64) probe {
 	return probe{min(max(cut, 1), histogram.MaxCode), hit - miss, miss}
 }
 
-func (p *probe) score(second *window.Second, timed int32) int32 {
+func (p *probe) score(second window.Durations, timed int32) int32 {
 	return int32(second.AtLeast(p.cut))*p.above + timed*p.each
 }
 
@@ -67,21 +67,27 @@ func (s *screen) update(w *window.Window) {
 	for first > 0 && w.At(first-1).At > s.through {
 		first--
 	}
-	sums, previous := s.settled, s.through
+	from, previous := &s.settled, s.through
+	if first == w.Len() {
+		s.sums = s.settled
+	}
 	for i := first; i < w.Len(); i++ {
 		second := w.At(i)
-		timed, most := int32(second.AtLeast(1)), screenPace*int32(min(second.At-previous, filling))
-		for k := range s.probes {
-			if k == far {
-				most *= 2 // Two stalls can come in two seconds.
-			}
-			sums[k] = min(max(sums[k]+min(s.probes[k].score(second, timed), most), 0), screenCeiling*nat)
-		}
+		durations, most := second.Durations(), screenPace*int32(min(second.At-previous, filling))
+		timed, to := int32(durations.AtLeast(1)), &s.sums
 		if previous = second.At; previous+filling <= now {
-			s.settled, s.through = sums, previous
+			to, s.through = &s.settled, previous
 		}
+		add := func(k int, most int32) {
+			to[k] = min(max(from[k]+min(s.probes[k].score(durations, timed), most), 0), screenCeiling*nat)
+		}
+		add(faster, most)
+		add(slower, most)
+		add(shoulder, most)
+		add(tail, most)
+		add(far, 2*most) // Two stalls can come in two seconds.
+		from = to
 	}
-	s.sums = sums
 }
 
 // level returns the highest sum for a change to one side, in whole nats.

@@ -69,14 +69,14 @@ func (n *null) confirm(samples []sample, candidates []candidate) *shift {
 	for _, c := range candidates {
 		recent := samples[len(samples)-c.length:]
 		score, usual := n.weigh(c, buffer.of(n.criteria, recent, n.side, c.cut))
-		if score >= n.bar && n.window != nil {
+		if score >= n.bar() && n.window != nil {
 			score = min(score, n.amongRuns(recent, c.cut))
 		}
 		if score > best.score && n.touchesTraces(recent, n.side, c.cut) {
 			best.score, best.cut, best.usual = score, c.cut, usual
 		}
 	}
-	if best.score < n.bar {
+	if best.score < n.bar() {
 		return nil
 	}
 	sortByStart(samples)
@@ -107,7 +107,7 @@ func (n *null) weigh(c candidate, trials []evidence.Trial) (score, usual float64
 	// The more often spans this slow were seen, the likelier a pause that makes them.
 	price := n.pausePrice(usual)
 	score = min(c.score, evidence.Lasting(trials, usual, share, price))
-	if score >= n.bar && c.wandered > 0 {
+	if score >= n.bar() && c.wandered > 0 {
 		// A pause may also have come on top of the wander.
 		z := c.wandered / c.wander
 		score = min(score, evidence.Lasting(trials, max(usual, n.usual(c.cut, c.wandered)), share, price)+z*z/2)

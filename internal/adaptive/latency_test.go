@@ -151,7 +151,7 @@ func TestRequestsThatStillHangAreNoRecovery(t *testing.T) {
 func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 	found := func(series int) time.Duration {
 		r := newRig()
-		*r.rules = r.rules.Among(series)
+		r.rules.Among(series)
 		require.Equal(t, "latency up", r.feed(busy.requests(since(3*minute, times(3)))).told())
 		return r.found[0]
 	}
@@ -162,7 +162,7 @@ func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 func overheads(slow ...request) string {
 	r := newRig()
 	r.series.Call = 20 * ms
-	*r.rules = r.rules.Among(10000)
+	r.rules.Among(10000)
 	r.feed(traffic{rate: 0.2, length: time.Hour}.requests(times(0.1)))
 	for i := range slow {
 		slow[i].start, slow[i].trace = slow[i].start+time.Hour, uint16(i+1)

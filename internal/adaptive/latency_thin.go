@@ -138,6 +138,18 @@ func (n *null) amongRuns(samples []sample, cut histogram.Code) float64 {
 	return evidence.Runs(buffer.of(n.criteria, samples, n.side, cut), usual, stay)
 }
 
+// mayBeUnheardOf is a quick look that spares most series the search. It reports whether one of the latest spans
+// is far slower than one of the oldest.
+func mayBeUnheardOf(w *window.Window) bool {
+	cut := min(w.At(0).Code(0)+unheardOf, histogram.MaxCode)
+	for i := max(w.Len()-filling, 0); i < w.Len(); i++ {
+		if w.At(i).Durations().AtLeast(cut) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // searchUnheardOf looks for a few spans of a thin series that are far slower than any before.
 func (l *latency) searchUnheardOf(c criteria, in *input) *shift {
 	var buffer sampleBuffer

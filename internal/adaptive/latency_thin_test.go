@@ -59,7 +59,7 @@ func TestAFewCallsThatAreFarSlowerThanAnyBeforeAreAnAlarm(t *testing.T) {
 	}{{20 * second, 4}, {5 * minute, 6}, {time.Hour, 3}, {minute, 200}} {
 		at := time.Duration(c.before) * c.apart
 		r := newRig()
-		*r.rules = r.rules.Among(10000)
+		r.rules.Among(10000)
 		r.feed(traffic{rate: 1 / c.apart.Seconds(), length: at + 3*c.apart}.requests(since(at-second, times(150))))
 		require.Equal(t, "latency up", r.told(), c)
 		assertBegan(t, r.findings[0], at, c.apart)

@@ -19,3 +19,9 @@ func (s *Series) Second(r *Rules, start time.Duration, failed bool, variants *Va
 	}
 	return second
 }
+
+// Keep offers a second of the series one of the spans that were merged into it.
+func (s *Series) Keep(second *window.Second, span *window.Span) {
+	second.Keep(span)
+	s.window.Saw(span.Variant)
+}

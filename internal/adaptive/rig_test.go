@@ -115,7 +115,7 @@ type rig struct {
 }
 
 func newRig() *rig {
-	return &rig{rules: newRules("medium"), variants: Variants{Of: [][]Value{nil}, Born: []time.Duration{0}}}
+	return &rig{rules: newRules("medium"), variants: Variants{Of: [][]Value{nil}, Born: []time.Duration{0}, Chosen: 1}}
 }
 
 func run(requests []request) *rig { return newRig().feed(requests) }

@@ -32,12 +32,10 @@ func NewRules(settings Settings) Rules {
 	return Rules{Settings: settings, ratio: histogram.FromNats(math.Log(settings.LatencyRatio))}
 }
 
-// Among returns the rules for when so many series are watched. The budget for false alarms is
+// Among sets the rules for when so many series are watched. The budget for false alarms is
 // the operator's, so the more series share it, the more evidence each needs.
-func (r *Rules) Among(series int) Rules {
-	among := *r
-	among.crowd = math.Log(float64(max(series, fewestSeries)) / typicalSeries)
-	return among
+func (r *Rules) Among(series int) {
+	r.crowd = math.Log(float64(max(series, fewestSeries)) / typicalSeries)
 }
 
 // Bar returns the least evidence for a change in a series of plain spans.
@@ -45,21 +43,19 @@ func (r *Rules) Bar() float64 { return r.Evidence + r.crowd }
 
 // criteria is what it takes for a change in one series to be reported.
 type criteria struct {
-	*Settings
+	*Rules
 	Shape
-	bar      float64 // the least log Bayes factor
-	ratio    histogram.Code
-	restless float64
-	calm     bool
 }
 
-func (r *Rules) criteria(shape Shape) criteria {
-	c := criteria{Settings: &r.Settings, Shape: shape, bar: r.Evidence, ratio: r.ratio, restless: r.Restless, calm: r.Calm}
-	// Overheads are few and quiet, and two stalls have to be enough among any number of series.
-	if !shape.overhead() {
-		c.bar += r.crowd
+func (r *Rules) criteria(shape Shape) criteria { return criteria{r, shape} }
+
+// bar returns the least log Bayes factor. Overheads are few and quiet, and two stalls have to be enough
+// among any number of series.
+func (c criteria) bar() float64 {
+	if c.overhead() {
+		return c.Evidence
 	}
-	return c
+	return c.Bar()
 }
 
 // The chance of a pause, or any other accident that hits every request for a moment,
@@ -78,7 +74,7 @@ func (c criteria) pausePrice(chance float64) float64 {
 	if c.overhead() {
 		return min(price, -math.Log(rarestOverheadPause))
 	}
-	return min(price, -math.Log(rarestPause), c.bar/2)
+	return min(price, -math.Log(rarestPause), c.bar()/2)
 }
 
 // wait returns how long a request of some duration hangs. That is 0 unless it outlasts a

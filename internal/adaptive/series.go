@@ -60,6 +60,7 @@ func (s *Series) Add(r *Rules, span window.Span, ref *change.SpanRef, variants *
 		}
 	}
 	second.Add(span, ref)
+	s.window.Saw(span.Variant)
 	if span.Failed {
 		s.errors.lastFailed = max(s.errors.lastFailed, at)
 	}

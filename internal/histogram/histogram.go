@@ -19,19 +19,21 @@ type Histogram struct {
 	low, high int16   // weights outside [low, high) are zero
 }
 
-// Add adds one duration. Its weight is split between the two nearest bins, which
+// Add adds durations. The weight of each is split between the two nearest bins, which
 // keeps the mean of the codes exact however narrow the distribution is.
-func (h *Histogram) Add(c Code) {
-	position := min(max(c, firstBin), lastBin-1) - firstBin
-	bin := int16(position / binWidth)
-	upper := float32(position%binWidth) / binWidth
-	h.weights[uint8(bin)] += 1 - upper
-	h.weights[uint8(bin+1)] += upper
-	if h.high == 0 {
-		h.low = bin
+func (h *Histogram) Add(codes ...Code) {
+	low, high, total := h.low, h.high, h.total
+	for _, c := range codes {
+		position := uint32(min(max(c, firstBin), lastBin-1) - firstBin)
+		bin, upper := int16(position/binWidth), float32(position%binWidth)/binWidth
+		h.weights[uint8(bin)] += 1 - upper
+		h.weights[uint8(bin+1)] += upper
+		if high == 0 {
+			low = bin
+		}
+		low, high, total = min(low, bin), max(high, bin+2), total+1
 	}
-	h.low, h.high = min(h.low, bin), max(h.high, bin+2)
-	h.total++
+	h.low, h.high, h.total = low, high, total
 }
 
 // Total returns the weight of all durations.

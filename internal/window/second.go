@@ -99,13 +99,31 @@ func (s *Second) Code(i int) histogram.Code {
 	return histogram.Code(max(int16(s.codes.get(uint8(i))), 0))
 }
 
-// AtLeast counts the timed samples that took at least cut, which must be positive.
-// AtLeast(1) counts them all.
-func (s *Second) AtLeast(cut histogram.Code) int {
-	// Adding rest carries into the top bit of each lane that reaches cut. The product
-	// sums those bits, less the failures.
-	rest, c := uint64(failedBit-cut)*eachLane, &s.codes
-	return int(((c[0]&^topBits+rest)&^c[0]&topBits>>15 + (c[1]&^topBits+rest)&^c[1]&topBits>>15 + (c[2]&^topBits+rest)&^c[2]&topBits>>15) * eachLane >> 48)
+// Codes returns the durations of the timed samples, in buffer.
+func (s *Second) Codes(buffer *[PerSecond]histogram.Code) []histogram.Code {
+	n := 0
+	for i := range s.Len() {
+		if buffer[n] = s.Code(i); buffer[n] > 0 {
+			n++
+		}
+	}
+	return buffer[:n]
+}
+
+// Durations is the codes of a second's samples, with 0 for those that are not timed. It fits in registers.
+type Durations struct{ a, b, c uint64 }
+
+// Durations returns those of the samples.
+func (s *Second) Durations() Durations {
+	timed := func(word uint64) uint64 { return word &^ (word & topBits >> 15 * 0xffff) }
+	return Durations{timed(s.codes[0]), timed(s.codes[1]), timed(s.codes[2])}
+}
+
+// AtLeast counts the durations of at least cut, which must be positive. AtLeast(1) counts them all.
+func (d Durations) AtLeast(cut histogram.Code) int {
+	// Adding rest carries into the top bit of each lane that reaches cut. The product sums those bits.
+	rest := uint64(failedBit-cut) * eachLane
+	return int(((d.a+rest)&topBits>>15 + (d.b+rest)&topBits>>15 + (d.c+rest)&topBits>>15) * eachLane >> 48)
 }
 
 // Start returns the time at which the second begins.
@@ -130,7 +148,7 @@ func (s *Second) Add(span Span, ref *change.SpanRef) {
 	if code >= s.example {
 		s.example, s.Example = code, *ref
 	}
-	s.Keep(span)
+	s.Keep(&span)
 }
 
 // Merge counts spans, of which the example took code. Their samples are for Keep.
@@ -147,7 +165,7 @@ func (s *Second) Merge(count, failures, repeats uint32, example *change.SpanRef,
 }
 
 // Keep may keep a span that has been counted as a sample.
-func (s *Second) Keep(span Span) {
+func (s *Second) Keep(span *Span) {
 	code, trace := uint16(span.Code), max(span.Trace, 1)
 	if span.Failed {
 		code |= failedBit

@@ -14,7 +14,11 @@ type Window struct {
 	seconds []Second // grows up to Seconds, so that a series seen once stays small
 	head    int      // where the oldest second is
 	size    int
-	recent  int // where the second found last is
+	// newest is the number of the latest second.
+	newest uint32
+	// All samples after the second mixed have the same variant.
+	mixed   uint32
+	variant uint8
 }
 
 // Len returns the number of seconds held.
@@ -45,15 +49,11 @@ func (w *Window) After(at uint32) int {
 
 // Find returns the second numbered at, or nil.
 func (w *Window) Find(at uint32) *Second {
-	if w.size == 0 {
+	if at > w.newest {
 		return nil
-	}
-	if second := &w.seconds[w.recent]; second.At == at {
-		return second
 	}
 	for i := w.size - 1; i >= 0 && w.At(i).At >= at; i-- {
 		if w.At(i).At == at {
-			w.recent = w.place(i)
 			return w.At(i)
 		}
 	}
@@ -75,11 +75,21 @@ func (w *Window) Insert(at uint32) *Second {
 		w.seconds = grown
 	}
 	i := w.size
-	for ; i > 0 && w.At(i-1).At > at; i-- {
+	for ; at < w.newest && i > 0 && w.At(i-1).At > at; i-- {
 		*w.At(i) = *w.At(i - 1)
 	}
 	w.size++
-	w.recent = w.place(i)
+	w.newest = max(w.newest, at)
 	*w.At(i) = Second{At: at}
 	return w.At(i)
 }
+
+// Saw notes the variant of a sample that one of the seconds has been given.
+func (w *Window) Saw(variant uint8) {
+	if variant != w.variant {
+		w.variant, w.mixed = variant, w.newest
+	}
+}
+
+// Uniform reports true only if all samples after a second have the same variant.
+func (w *Window) Uniform(after uint32) bool { return w.mixed <= after }

@@ -66,7 +66,7 @@ func TestASecondKeepsTheLowestTracesOnceEach(t *testing.T) {
 		require.EqualValues(t, n, second.Count)
 		for _, cut := range []histogram.Code{1, 5000, 5001, 15000, histogram.MaxCode} {
 			atLeast := slices.DeleteFunc(slices.Clone(want), func(s Span) bool { return s.Failed || s.Code < cut })
-			require.Equal(t, len(atLeast), second.AtLeast(cut))
+			require.Equal(t, len(atLeast), second.Durations().AtLeast(cut))
 		}
 	}
 }
@@ -79,4 +79,16 @@ func TestTheExampleIsTheSlowestFailure(t *testing.T) {
 	assert.Equal(t, [8]byte{2}, second.Example.SpanID)
 	assert.EqualValues(t, 2, second.Failures)
 	assert.EqualValues(t, 1, second.Repeats)
+}
+
+func TestAWindowIsUniformAfterItsLastOtherVariant(t *testing.T) {
+	var w Window
+	for at, variant := range []uint8{1, 2, 1, 1, 1} {
+		w.Insert(uint32(at + 1))
+		w.Saw(variant)
+	}
+	assert.False(t, w.Uniform(1))
+	assert.True(t, w.Uniform(3))
+	w.Saw(2)
+	assert.False(t, w.Uniform(3), "a late sample may be in any second")
 }

@@ -55,14 +55,16 @@ func (d *Detector) observe(x *series, s *summary.Summary) bool {
 		second.Merge(count, s.Failures, s.Repeats, &s.Example.Ref, s.Example.Code)
 		d.lookFar(x, s, count)
 	}
+	var kept window.Span
+	var traits *span.Traits // those of kept
 	for i := range s.Samples {
 		sample := &s.Samples[i]
-		kept := window.Span{End: sample.End, Code: sample.Code, Trace: sample.Trace, Failed: sample.Failed}
-		if sample.Traits != nil {
-			kept.Variant = owner.variants.find(owner, sample.Traits, d.clock.Now)
+		kept.End, kept.Code, kept.Trace, kept.Failed = sample.End, sample.Code, sample.Trace, sample.Failed
+		if sample.Traits != traits {
+			traits, kept.Variant = sample.Traits, owner.variants.find(owner, sample.Traits, d.clock.Now)
 		}
 		if second != nil {
-			second.Keep(kept)
+			x.Keep(second, &kept)
 		}
 		if x.thin {
 			owner.poolOf(x).add(&d.rules, x, kept, &s.Example.Ref)

@@ -35,6 +35,8 @@ type Detector struct {
 	}
 	rules   adaptive.Rules
 	horizon horizon.Settings
+	// ruled is the number of series that those are set for.
+	ruled int
 	// gauged is when the rules last learned how restless a typical series is.
 	gauged time.Duration
 	clock  finding.Clock
@@ -63,7 +65,8 @@ func New(settings Settings) *Detector {
 	}
 	d.watch.Latency, d.watch.Errors = on(change.Latency), on(change.Errors)
 	d.watch.rate, d.watch.mix, d.watch.flow = on(change.Rate), on(change.Mix), on(change.Flow)
-	d.horizon = horizon.Settings{Pause: d.rules.Pause, LatencyRatio: d.rules.LatencyRatio, ErrorRate: d.rules.ErrorRate}
+	d.rules.Among(d.size)
+	d.horizon = horizon.Settings{Evidence: d.rules.Bar(), Pause: d.rules.Pause, LatencyRatio: d.rules.LatencyRatio, ErrorRate: d.rules.ErrorRate}
 	return d
 }
 
@@ -97,8 +100,10 @@ func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []findin
 func (d *Detector) begin(clock finding.Clock) {
 	clear(d.found)
 	d.clock, d.found = clock, d.found[:0]
-	d.rules = d.rules.Among(d.size)
-	d.horizon.Evidence = d.rules.Bar()
+	if d.ruled != d.size {
+		d.rules.Among(d.size)
+		d.ruled, d.horizon.Evidence = d.size, d.rules.Bar()
+	}
 	d.gauge()
 }
 

@@ -1,6 +1,7 @@
 package standard
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -24,9 +25,8 @@ const (
 // attribute of explain_by gets an equal part of the numbers, so that many pods leave room for a new version.
 type variants struct {
 	adaptive.Variants
-	// keys ranks the attributes. The first chosen are those of explain_by.
-	keys   []string
-	chosen int
+	// keys ranks the attributes. The first Chosen are those of explain_by.
+	keys []string
 
 	values  []value // by adaptive.Value
 	numbers map[span.Trait]adaptive.Value
@@ -41,21 +41,23 @@ type variants struct {
 
 type value struct {
 	span.Trait
-	rank  int
 	heard time.Duration
 }
 
 func newVariants(explainBy []string) variants {
 	return variants{
-		Variants: adaptive.Variants{Of: [][]adaptive.Value{nil}, Born: []time.Duration{0}},
-		keys:     slices.Clone(explainBy), chosen: len(explainBy),
-		values: []value{{}}, heard: []time.Duration{0}, numbers: map[span.Trait]adaptive.Value{}, byTraits: map[uint64]uint8{},
+		Variants: adaptive.Variants{Of: [][]adaptive.Value{nil}, Born: []time.Duration{0}, Chosen: len(explainBy)},
+		keys:     slices.Clone(explainBy),
+		values:   []value{{}}, heard: []time.Duration{0}, numbers: map[span.Trait]adaptive.Value{}, byTraits: map[uint64]uint8{},
 	}
 }
 
-// find returns the variant with some traits, or 0 if there is no room.
+// find returns the variant with some traits, or 0 if there are none or there is no room.
 func (v *variants) find(s *service, traits *span.Traits, now time.Duration) uint8 {
 	const mostRemembered, touchEvery = 4 * maxVariants, time.Minute
+	if traits == nil {
+		return 0
+	}
 	recent := &v.recent[traits.Hash%uint64(len(v.recent))]
 	if recent.traits != traits.Hash {
 		variant, ok := v.byTraits[traits.Hash]
@@ -85,18 +87,17 @@ func (v *variants) forgetTraits() {
 
 // learn numbers the values of some traits, and their combination.
 func (v *variants) learn(s *service, traits *span.Traits, now time.Duration) uint8 {
-	numbers := make([]adaptive.Value, v.chosen, v.chosen+maxDiscovered)
+	numbers := make([]adaptive.Value, 0, span.MaxTraits)
 	for _, trait := range traits.List {
 		if number := v.number(s, trait, now); number != 0 {
-			rank := v.values[number].rank
-			numbers = numbers[:max(len(numbers), rank+1)]
-			numbers[rank] = number
+			numbers = append(numbers, number)
 		}
 	}
+	slices.SortFunc(numbers, func(a, b adaptive.Value) int { return cmp.Compare(v.Rank[a], v.Rank[b]) })
 	if variant := v.combine(numbers, discoveredVariants, now); variant != 0 {
 		return variant
 	}
-	return v.combine(numbers[:v.chosen], maxVariants, now)
+	return v.combine(slices.DeleteFunc(numbers, func(n adaptive.Value) bool { return int(v.Rank[n]) >= v.Chosen }), maxVariants, now)
 }
 
 // combine returns the variant with some values, which it adds if that makes no more than most.
@@ -122,17 +123,16 @@ func (v *variants) number(s *service, trait span.Trait, now time.Duration) adapt
 	number, ok := v.numbers[trait]
 	if !ok {
 		rank := slices.Index(v.keys, trait.Key)
-		if rank < 0 && len(v.keys) < v.chosen+maxDiscovered {
+		if rank < 0 && len(v.keys) < v.Chosen+maxDiscovered {
 			rank, v.keys = len(v.keys), append(v.keys, trait.Key)
 		}
 		if number = v.room(s, rank, now); number == 0 {
 			return 0
 		}
-		v.numbers[trait], v.values[number], v.Born[number] = number, value{Trait: trait, rank: rank}, now
-		if rank < v.chosen {
+		v.numbers[trait], v.values[number], v.Born[number] = number, value{Trait: trait}, now
+		if v.Rank[number] = uint8(rank); rank < v.Chosen {
 			s.welcome(now)
 		}
-		v.Discovered[number] = rank >= v.chosen
 	}
 	v.values[number].heard = now
 	return number
@@ -144,12 +144,12 @@ func (v *variants) room(s *service, rank int, now time.Duration) adaptive.Value 
 		return 0
 	}
 	left := discoveredValues
-	if rank < v.chosen {
-		left = (adaptive.MaxValues - 1 - discoveredValues) / v.chosen
+	if rank < v.Chosen {
+		left = (adaptive.MaxValues - 1 - discoveredValues) / v.Chosen
 	}
 	for i := 1; i < len(v.values); i++ {
 		old := &v.values[i]
-		if min(old.rank, v.chosen) != min(rank, v.chosen) {
+		if min(int(v.Rank[i]), v.Chosen) != min(rank, v.Chosen) {
 			continue
 		}
 		if left--; now-old.heard > variantLife {
