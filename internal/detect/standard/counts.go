@@ -99,11 +99,11 @@ func (c *counts) leaveOut(now time.Duration, n uint32) {
 	}
 }
 
-// closeBuckets tests a service's buckets that have been complete for at least grace.
-func (d *Detector) closeBuckets(s *service, grace time.Duration) {
+// closeBuckets tests a service's buckets that have been complete for at least grace, and returns how many.
+func (d *Detector) closeBuckets(s *service, grace time.Duration) (closed int) {
 	c := &s.counts
 	if c.next == 0 {
-		return
+		return 0
 	}
 	for due := bucketOf(d.clock.Now - c.lag - grace); c.next < due; c.next++ {
 		end, place := time.Duration(c.next+1)*adaptive.Bucket, c.next%openBuckets
@@ -129,7 +129,9 @@ func (d *Detector) closeBuckets(s *service, grace time.Duration) {
 		}
 		c.requests[place], c.leftOut[place] = adaptive.Count{}, 0
 		c.started, c.lag = true, max(c.lag-c.lag/lagMemory, leastLag)
+		closed++
 	}
+	return closed
 }
 
 func (d *Detector) tellTraffic(s *service, f *adaptive.Finding) {

@@ -2,11 +2,9 @@ package standard
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
-	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 	"github.com/otel-cpd/otel-cpd/internal/window"
@@ -86,17 +84,10 @@ func (x *series) variants() *adaptive.Variants {
 
 // touch notes that a series got spans, which may be the first of their second.
 func (d *Detector) touch(x *series, spans uint32, first bool) {
-	s := x.owner
-	if !x.touched {
-		x.touched, s.touched = true, append(s.touched, x)
-	}
-	if !s.listed {
-		s.listed, d.untested = true, append(d.untested, s)
-	}
 	if first {
 		x.tested = 0
 	}
-	s.due = s.due || x.tested != d.second
+	d.schedule(x)
 	if x.dormant = false; x.spans < summary.ProvenSpans {
 		if x.spans += uint8(min(spans, summary.ProvenSpans)); x.spans >= summary.ProvenSpans {
 			x.owner.counts.enrol(x, d.clock.Now)
@@ -151,68 +142,4 @@ func (d *Detector) relate(p *summary.Part) {
 func (x *series) isAnswered(now time.Duration) bool {
 	const patience, tests = 20 * time.Second, 4
 	return x.role == call && x.answered != 0 && (now-x.answered < patience || x.unanswered < tests)
-}
-
-// test runs the latency and error tests of the series that got spans. However many batches come, a series is
-// tested again only when it has a new second or the clock has, unless this is the last chance.
-func (d *Detector) test(last bool) {
-	second := uint32(d.clock.Now / time.Second)
-	moved := second != d.second
-	d.second = second
-	d.untested = slices.DeleteFunc(d.untested, func(s *service) bool {
-		if s.due || moved || last {
-			d.testService(s, last)
-		}
-		s.due, s.listed = false, len(s.touched) > 0
-		return !s.listed
-	})
-}
-
-func (d *Detector) testService(s *service, last bool) {
-	loaded, unloading := s.counts.traffic.Load(&d.rules)
-	around := adaptive.Surroundings{Rose: s.rose, Fell: s.fell, LoadMoved: s.counts.moved, Loaded: loaded, Unloading: unloading}
-	s.touched = slices.DeleteFunc(s.touched, func(x *series) bool {
-		if x.tested != d.second || last {
-			x.touched, x.tested = false, d.second
-			d.testSeries(x, around)
-		}
-		return !x.touched
-	})
-	d.testPool(s, &s.requestPool, around)
-	d.testPool(s, &s.overheadPool, around)
-}
-
-func (d *Detector) testSeries(x *series, around adaptive.Surroundings) {
-	s, watch := x.owner, d.watch.Watch
-	watch.Errors = watch.Errors && x.role <= call
-	// The callee's own series and the overhead say the same as an answered call, more exactly.
-	answered := x.isAnswered(d.clock.Now)
-	watch.Latency = watch.Latency && (!answered || x.slow)
-	x.unanswered = min(x.unanswered, math.MaxUint8-1) + 1
-
-	d.scratch = x.Test(&d.rules, watch, around, x.variants(), d.scratch[:0])
-	if answered {
-		d.scratch = slices.DeleteFunc(d.scratch, func(f adaptive.Finding) bool { return f.Signal == change.Latency && !f.Recovered })
-	}
-	for i := range d.scratch {
-		f := &d.scratch[i]
-		if f.Signal == change.Latency {
-			x.slow = !f.Recovered
-		}
-		if f.Wait > 0 && x.counts != nil {
-			s.counts.backlog = f.Backlog(&d.rules, &x.counts.Operation)
-		}
-		switch {
-		case !d.stands(x, f):
-			x.Withdraw(f.Signal)
-		case x.thin && s.poolOf(x).covers(x, f):
-		case f.Signal == change.Latency && d.warming(x, f):
-		default:
-			d.tell(s, x, x.site.Subject, f)
-		}
-	}
-	if !x.judged && x.Judged() {
-		x.judged = true
-		d.judged++
-	}
 }

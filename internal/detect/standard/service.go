@@ -20,8 +20,8 @@ type service struct {
 	touched []*series
 	// serves counts its series of requests.
 	serves int
-	// due says that one of those has not been tested in this second, and listed that it is in Detector.untested.
-	due, listed bool
+	// due and deferred say that it is in the Detector's lists of those names.
+	due, deferred bool
 	// When its spans last came, and its pools were last reviewed.
 	heard, reviewed time.Duration
 	// rose and fell are when the latest changes up and down began, in it or near it.

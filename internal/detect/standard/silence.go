@@ -1,6 +1,7 @@
 package standard
 
 import (
+	"math"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
@@ -24,7 +25,7 @@ type silence struct {
 // wall-clock time. Each is reported once, and recovers with its next span.
 func (d *Detector) Stalled(quiet time.Duration, clock finding.Clock) []finding.Finding {
 	d.begin(clock)
-	d.test(true)
+	d.test(math.MaxInt, true)
 	for _, s := range d.list {
 		c := &s.counts
 		if c.silence != nil {

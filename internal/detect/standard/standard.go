@@ -3,6 +3,7 @@
 package standard
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -26,6 +27,10 @@ type Settings struct {
 	MaxFlows int
 }
 
+// mostChores is for how many series, beyond its own, a batch does work that the clock has made due. That takes
+// about 2 ms, and the rest is left to the next batches.
+const mostChores = 4000
+
 // Detector is not safe for concurrent use.
 type Detector struct {
 	settings Settings
@@ -44,9 +49,10 @@ type Detector struct {
 	series   []*series // by number
 	services map[uint64]*service
 	list     []*service // in the order of their arrival, so that sweeps are repeatable
-	// untested has the services with series that got spans since their last test.
-	untested []*service
-	// second is that of the latest tests.
+	// due has the services to test after this batch, and deferred those that wait for the clock, oldest first.
+	due      []*service
+	deferred []deferral
+	// second is the clock's.
 	second uint32
 	sweep  round.Round
 	// How many series and flows there are, and how many series have been judged.
@@ -90,16 +96,19 @@ func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []findin
 	for i := range set.Parts {
 		d.relate(&set.Parts[i])
 	}
-	d.test(false)
+	chores := mostChores + len(set.Summaries)
+	d.test(chores, false)
 	for i := range d.sweep.Due(clock.Now, time.Second, len(d.list)) {
-		d.tidy(d.list[i])
+		if chores -= d.tidy(d.list[i]); chores <= 0 {
+			break
+		}
 	}
 	return d.found, late
 }
 
 func (d *Detector) begin(clock finding.Clock) {
 	clear(d.found)
-	d.clock, d.found = clock, d.found[:0]
+	d.clock, d.second, d.found = clock, uint32(clock.Now/time.Second), d.found[:0]
 	if d.ruled != d.size {
 		d.rules.Among(d.size)
 		d.ruled, d.horizon.Evidence = d.size, d.rules.Bar()
@@ -108,15 +117,20 @@ func (d *Detector) begin(clock finding.Clock) {
 }
 
 // tidy does what no span will prompt: it closes the buckets of a service that has sent nothing, and
-// chooses the series of its pools.
-func (d *Detector) tidy(s *service) {
-	const reviewEvery = time.Minute
-	d.closeBuckets(s, adaptive.Bucket)
+// chooses the series of its pools. It returns the work, in series.
+func (d *Detector) tidy(s *service) (chores int) {
+	// A series that is in the cache closes bucketsPerChore in the time that it takes to fetch one.
+	const reviewEvery, bucketsPerChore = time.Minute, 8
+	chores = 1
+	if closed := d.closeBuckets(s, adaptive.Bucket); closed > 0 {
+		chores += len(s.series) * (1 + closed/bucketsPerChore)
+	}
 	d.endWarming(s)
 	if d.clock.Now-s.reviewed >= reviewEvery {
-		s.reviewed = d.clock.Now
+		s.reviewed, chores = d.clock.Now, chores+len(s.series)
 		s.reviewPools()
 	}
+	return chores
 }
 
 // tell adds a finding about a subject of s, and returns it for the caller to add to. Its examples come
@@ -170,6 +184,6 @@ func (*Detector) Start() {}
 // Close tests the spans of the last second.
 func (d *Detector) Close(clock finding.Clock) []finding.Finding {
 	d.begin(clock)
-	d.test(true)
+	d.test(math.MaxInt, true)
 	return d.found
 }
