@@ -15,7 +15,9 @@ type Onset = evidence.Onset
 type Finding struct {
 	Signal    change.Signal
 	Direction change.Direction
-	Onset     Onset
+	// Shape may be left out for a step.
+	Shape change.Shape
+	Onset Onset
 
 	Before, After float64
 	Unit, Measure string

@@ -215,7 +215,7 @@ func (t *track) recover(s signal, l *ladder, findings []Finding) []Finding {
 	if all := l.totals(recent, l.size); !undone(first.From, first.To, s.value(all)) {
 		return findings
 	}
-	ended := Finding{Signal: change.Errors, After: after.failing()}
+	ended := Finding{Signal: change.Errors, Unit: change.UnitShare, After: after.failing()}
 	if first.Measure != "" {
 		ended = measureNamed(first.Measure).finding(&before, &after)
 	}
@@ -232,7 +232,7 @@ func undone(from, to, value float64) bool {
 
 // close appends the recovery of the open drift's first telling, which ends the others too.
 func (t *track) close(ended Finding, findings []Finding) []Finding {
-	ended.Recovered, ended.Before = true, max(ended.Before, t.Open[len(t.Open)-1].After)
+	ended.Recovered, ended.Direction, ended.Before = true, change.Down, max(ended.Before, t.Open[len(t.Open)-1].After)
 	ended.Ends, t.Open, t.Since = t.Open[0].Onset, nil, max(t.Since, ended.Onset.High)
 	return append(findings, ended)
 }

@@ -10,8 +10,7 @@ package horizon
 import (
 	"time"
 
-	"github.com/otel-cpd/otel-cpd/internal/change"
-	"github.com/otel-cpd/otel-cpd/internal/histogram"
+	"github.com/otel-cpd/otel-cpd/internal/adaptive"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 )
 
@@ -32,27 +31,11 @@ type Settings struct {
 	WatchLatency, WatchErrors bool
 }
 
-// Onset is when a change began, and the times between which it may have.
-type Onset struct {
-	At, Low, High time.Duration
-}
+// Finding is here a rise in latency or errors, or the end of one.
+type Finding = adaptive.Finding
 
-// Finding is a rise in latency or errors, or the end of one.
-type Finding struct {
-	Signal change.Signal
-	Shape  change.Shape
-	Onset  Onset
-	// Before and After are milliseconds of the Measure, or shares of spans that fail.
-	Before, After float64
-	Measure       string
-	// Score is the log Bayes factor, and Divergence the Bhattacharyya distance of latency.
-	Score, Divergence float64
-	// Cut is the duration beyond which a span is affected by a change in latency.
-	Cut histogram.Code
-	// Recovered says that the change that began at Ends is over.
-	Recovered bool
-	Ends      time.Duration
-}
+// Onset is when it began.
+type Onset = adaptive.Onset
 
 // Series watches one series. Its zero value is ready for use.
 type Series struct {

@@ -132,7 +132,7 @@ func (latency) describe(settings *Settings, before, after *window) (Finding, boo
 func (m measure) finding(before, after *window) Finding {
 	from, to := before.quantile(m.quantile), after.quantile(m.quantile)
 	return Finding{
-		Signal: change.Latency, Measure: m.name, Before: from.millis(), After: to.millis(),
+		Signal: change.Latency, Direction: change.Up, Unit: change.UnitMillis, Measure: m.name, Before: from.millis(), After: to.millis(),
 		Divergence: distance(before, after, sharp), Cut: ((from + to) / 2).code(),
 	}
 }
@@ -172,5 +172,5 @@ func (failures) sway(w *window) float64 {
 }
 
 func (failures) describe(_ *Settings, before, after *window) (Finding, bool) {
-	return Finding{Signal: change.Errors, Before: before.failing(), After: after.failing()}, true
+	return Finding{Signal: change.Errors, Direction: change.Up, Unit: change.UnitShare, Before: before.failing(), After: after.failing()}, true
 }

@@ -16,22 +16,10 @@ const (
 	stepStands = 6 * time.Hour
 )
 
-// Step is what the test of the last minute found in the same series.
-type Step struct {
-	Signal    change.Signal
-	Up        bool
-	Recovered bool
-	Onset     Onset
-	// Before, After, Measure, Score and Divergence are as in a Finding.
-	Before, After     float64
-	Measure           string
-	Score, Divergence float64
-}
-
-// Stepped takes note of a step, so that it is not found again. It reports true if the step stands.
-// Otherwise it is part of a change that is told here: a drift, or the end of one. What there is to
-// say of that is appended to findings, and the step is to be forgotten.
-func (s *Series) Stepped(settings *Settings, step *Step, findings []Finding) (_ []Finding, stands bool) {
+// Stepped takes note of a step, which the test of the last minute found, so that it is not found again. It reports
+// true if the step stands. Otherwise it is part of a change that is told here: a drift, or the end of one. What there
+// is to say of that is appended to findings, and the step is to be forgotten.
+func (s *Series) Stepped(settings *Settings, step *Finding, findings []Finding) (_ []Finding, stands bool) {
 	p := s.past
 	if p == nil {
 		return findings, true
@@ -56,28 +44,28 @@ func (s *Series) Settle() {
 }
 
 // covers reports whether a step is an open change in the far tail, which has reached a lower quantile.
-func (t *tail) covers(step *Step) bool {
+func (t *tail) covers(step *Finding) bool {
 	for _, open := range t.Open {
-		if step.Up && step.Measure != bulkMeasures[0].name && step.After < again*open.After && step.Onset.At-open.Onset < climbing {
+		if step.Direction == change.Up && step.Measure != bulkMeasures[0].name && step.After < again*open.After && step.Onset.At-open.Onset < climbing {
 			return true
 		}
 	}
 	return false
 }
 
-func (t *track) stepped(settings *Settings, s signal, p *past, step *Step, findings []Finding) (_ []Finding, stands bool) {
+func (t *track) stepped(settings *Settings, s signal, p *past, step *Finding, findings []Finding) (_ []Finding, stands bool) {
 	now := p.now()
 	switch {
 	case step.Recovered:
 		t.rise = told{}
-	case step.Up:
+	case step.Direction == change.Up:
 		if findings, stands = t.rose(settings, s, p, step, findings); !stands {
 			return findings, false
 		}
 		t.rise = told{now, step.After}
 	case len(t.Open) > 0 && t.rise.After == 0:
 		if first := &t.Open[0]; undone(first.Before, max(t.Open[len(t.Open)-1].After, step.Before), step.After) {
-			ended := step.finding(change.Step)
+			ended := retold(step, change.Step)
 			findings = t.close(ended, findings)
 			t.Since = now
 		}
@@ -87,12 +75,15 @@ func (t *track) stepped(settings *Settings, s signal, p *past, step *Step, findi
 	return findings, true
 }
 
-func (s *Step) finding(shape change.Shape) Finding {
-	return Finding{Signal: s.Signal, Shape: shape, Onset: s.Onset, Before: s.Before, After: s.After, Measure: s.Measure, Score: s.Score, Divergence: s.Divergence}
+// retold returns a step as part of a longer change, which the step's cut does not describe.
+func retold(step *Finding, shape change.Shape) Finding {
+	finding := *step
+	finding.Shape, finding.Cut = shape, 0
+	return finding
 }
 
 // rose decides whether a step up is only the latest stretch of a climb.
-func (t *track) rose(settings *Settings, s signal, p *past, step *Step, findings []Finding) (_ []Finding, stands bool) {
+func (t *track) rose(settings *Settings, s signal, p *past, step *Finding, findings []Finding) (_ []Finding, stands bool) {
 	l, now := &p.ladder, p.now()
 	last, climbed := t.rise, &t.rise.At
 	if n := len(t.Open); n > 0 && t.Open[n-1].At > last.At {
@@ -108,7 +99,7 @@ func (t *track) rose(settings *Settings, s signal, p *past, step *Step, findings
 	if !gradual || t.rise.After > 0 {
 		return findings, true
 	}
-	finding := step.finding(change.Drift)
+	finding := retold(step, change.Drift)
 	if n := len(t.Open); n > 0 {
 		finding.Before = last.After
 		t.remember(&finding, now, t.Open[n-1].To, t.Open[n-1].To*step.After/last.After)
@@ -127,7 +118,7 @@ func (t *track) rose(settings *Settings, s signal, p *past, step *Step, findings
 }
 
 // measured returns what a step measures, in a window.
-func measured(step *Step, w *window) float64 {
+func measured(step *Finding, w *window) float64 {
 	if step.Signal == change.Errors {
 		return w.failing()
 	}
@@ -136,7 +127,7 @@ func measured(step *Step, w *window) float64 {
 
 // gradual reports whether the two windows before a step had come much of its way already, and
 // returns a rung from before they set out.
-func (t *track) gradual(s signal, l *ladder, step *Step) (from int, gradual bool) {
+func (t *track) gradual(s signal, l *ladder, step *Finding) (from int, gradual bool) {
 	first, to := l.since(t.Since), l.size
 	for to > first && l.rungs[to-1].End > step.Onset.At {
 		to--

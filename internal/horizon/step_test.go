@@ -13,7 +13,10 @@ import (
 // stepAt tells a series of a step in the median, 20 s after it, and checks whether it stands.
 func stepAt(t *testing.T, at time.Duration, before, after float64, stands bool) func(*Series, time.Duration) []Finding {
 	return once(at+20*time.Second, func(s *Series) []Finding {
-		step := Step{Signal: change.Latency, Up: after > before, Onset: Onset{at, at, at}, Before: before, After: after, Measure: "median"}
+		step := Finding{Signal: change.Latency, Direction: change.Up, Onset: Onset{At: at, Low: at, High: at}, Before: before, After: after, Measure: "median"}
+		if after < before {
+			step.Direction = change.Down
+		}
 		findings, stood := s.Stepped(&medium, &step, nil)
 		assert.Equal(t, stands, stood, "at %v", at)
 		return findings
@@ -59,7 +62,7 @@ func TestASlowTailIsNotToldAgainAsAStep(t *testing.T) {
 	tr := usual(50)
 	tr.slow = during(0, 0.05, 6*minute, hour)
 	reports := tr.run(1, 10*minute, once(8*minute, func(s *Series) []Finding {
-		_, stands := s.Stepped(&medium, &Step{Signal: change.Latency, Up: true, Onset: Onset{At: 7 * minute}, Before: 100, After: 2000, Measure: "p95"}, nil)
+		_, stands := s.Stepped(&medium, &Finding{Signal: change.Latency, Direction: change.Up, Onset: Onset{At: 7 * minute}, Before: 100, After: 2000, Measure: "p95"}, nil)
 		assert.False(t, stands)
 		return nil
 	}))

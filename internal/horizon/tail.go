@@ -345,7 +345,8 @@ func (t *tail) recover(settings *Settings, block *window, p *past, findings []Fi
 		slow := probe{start: uint32(max(open.Onset, 0) / time.Second), hits: open.Share, count: 1}
 		before, after := p.recent(&slow, int(open.Cut)), p.recent(&open.end, int(open.Cut))
 		ended := measureNamed(open.Measure).finding(&before, &after)
-		ended.Shape, ended.Recovered, ended.Ends, ended.Before = change.Step, true, open.Onset, open.After
+		ended.Shape, ended.Direction = change.Step, change.Down
+		ended.Recovered, ended.Ends, ended.Before = true, open.Onset, open.After
 		ended.Onset = open.end.onset(block.End, 0, float64(open.Share))
 		ended.Score = max(open.end.evidence(float64(open.Share), float64(before.Timed)), 0)
 		findings = append(findings, ended)

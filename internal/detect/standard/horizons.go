@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
-	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/finding"
 	"github.com/otel-cpd/otel-cpd/internal/horizon"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
@@ -27,7 +26,7 @@ func (d *Detector) horizonSettings(x *series) *horizon.Settings {
 func (d *Detector) lookFar(x *series, s *summary.Summary, count uint32) {
 	if x.horizon.Due(s.At) {
 		d.far = x.horizon.Close(d.horizonSettings(x), d.far[:0])
-		d.tellFar(x, 0)
+		d.tellFar(x)
 	}
 	if count != s.Count {
 		s = new(*s)
@@ -37,35 +36,19 @@ func (d *Detector) lookFar(x *series, s *summary.Summary, count uint32) {
 }
 
 // tellFar tells what the longer windows have found.
-func (d *Detector) tellFar(x *series, explanation adaptive.Value) {
+func (d *Detector) tellFar(x *series) {
 	for i := range d.far {
-		far := &d.far[i]
-		if finding.FarTail(far.Measure) && !far.Recovered && x.owner.slowed != 0 && (far.Onset.At-x.owner.slowed).Abs() < sameTrouble {
-			continue
+		f := &d.far[i]
+		if !finding.FarTail(f.Measure) || f.Recovered || x.owner.slowed == 0 || (f.Onset.At-x.owner.slowed).Abs() >= sameTrouble {
+			d.tell(x.owner, x, x.site.Subject, f)
 		}
-		f := adaptive.Finding{
-			Signal: far.Signal, Direction: change.Up, Onset: adaptive.Onset(far.Onset),
-			Before: far.Before, After: far.After, Unit: change.UnitMillis, Measure: far.Measure,
-			Score: far.Score, Divergence: far.Divergence, Recovered: far.Recovered, Ends: far.Ends, Cut: far.Cut, Explanation: explanation,
-		}
-		if f.Signal == change.Errors {
-			f.Unit = change.UnitShare
-		}
-		if f.Recovered {
-			f.Direction = change.Down
-		}
-		d.tell(x.owner, x, x.site.Subject, &f).Shape = far.Shape
 	}
 }
 
 // stands shows a step to the longer windows, so that they do not find it again. It reports false if
 // the step is part of a change that is theirs to tell.
 func (d *Detector) stands(x *series, f *adaptive.Finding) (stands bool) {
-	step := horizon.Step{
-		Signal: f.Signal, Up: f.Direction == change.Up, Recovered: f.Recovered, Onset: horizon.Onset(f.Onset),
-		Before: f.Before, After: f.After, Measure: f.Measure, Score: f.Score, Divergence: f.Divergence,
-	}
-	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), &step, d.far[:0])
-	d.tellFar(x, f.Explanation)
+	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), f, d.far[:0])
+	d.tellFar(x)
 	return stands
 }

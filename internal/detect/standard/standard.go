@@ -3,6 +3,7 @@
 package standard
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -58,9 +59,8 @@ type Detector struct {
 	// How many series and flows there are, and how many series have been judged.
 	size, flows, judged int
 
-	scratch []adaptive.Finding
-	far     []horizon.Finding
-	found   []finding.Finding
+	scratch, far []adaptive.Finding
+	found        []finding.Finding
 }
 
 // New returns a Detector that has seen nothing.
@@ -138,7 +138,7 @@ func (d *Detector) tidy(s *service) (chores int) {
 func (d *Detector) tell(s *service, example *series, subject change.Subject, f *adaptive.Finding) *finding.Finding {
 	at := d.clock.Time
 	c := change.Change{
-		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: change.Step,
+		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: cmp.Or(f.Shape, change.Step),
 		Time: at(f.Onset.At), TimeLow: at(f.Onset.Low), TimeHigh: at(min(f.Onset.High, d.clock.Now)),
 		Before: f.Before, After: f.After, Unit: f.Unit, Measure: f.Measure,
 		Detector: adaptive.Name, Score: f.Score, Evidence: bic.Evidence(f.Score), Divergence: f.Divergence,
