@@ -23,6 +23,8 @@ type latency struct {
 	screen screen
 	cursor
 	ready bool // the baseline is good enough to judge by
+	// ending says that an open change seems to be over, but that it is too soon to be sure.
+	ending bool
 	// The full test, and that for a recovery, are not repeated before these seconds.
 	nextSearch, nextRecovery uint32
 	// The baseline was last summarized, and last replaced, at these seconds.
@@ -52,7 +54,7 @@ func (l *latency) test(c criteria, in *input, findings []Finding) []Finding {
 	if l.ready {
 		found = l.search(c, in)
 	}
-	if found == nil && thin(in.window) {
+	if found == nil && thin(in.window) && mayBeUnheardOf(in.window) {
 		found = l.searchUnheardOf(c, in)
 	}
 	if found == nil {
@@ -86,12 +88,14 @@ func (l *latency) search(c criteria, in *input) *shift {
 		if found != nil {
 			return found
 		}
-		l.nextSearch = now + 1 + uint32(min(max(c.bar-nearest, 0), longestBackoff))
+		l.nextSearch = now + 1 + uint32(min(max(c.bar()-nearest, 0), longestBackoff))
 	}
 	if !in.variants.varied() || now-l.groups.searched < seconds(blockLength) {
 		return nil
 	}
-	l.groups.searched = now
+	if l.groups.searched = now; in.window.Uniform(l.through) {
+		return nil
+	}
 	return l.searchGroups(c, in)
 }
 
@@ -191,6 +195,6 @@ func (l *latency) warmsUp(c criteria, found *shift) bool {
 func (l *latency) restart(c criteria, at uint32, learned int32) {
 	l.cursor, l.restarted = cursor{through: at, learned: learned}, at
 	l.wander.sum, l.wander.count = 0, 0
-	l.groups, l.ready = groups{}, false
+	l.groups, l.ready, l.ending = groups{}, false, false
 	l.refresh(c, at)
 }

@@ -65,6 +65,7 @@ func newOpenLatency(found *shift, old baseline) openLatency {
 // recovery tests whether the series is back where it was before an open change.
 // The old baseline is known, so this does not wait for a new one to be learned.
 func (l *latency) recovery(c criteria, in *input) (Finding, bool) {
+	l.ending = false
 	for i := range l.open {
 		if open := &l.open[i]; open.Group == 0 && open.persists(in.window, l.through) {
 			continue
@@ -104,11 +105,12 @@ func (l *latency) recoveryOf(c criteria, in *input, i int) (Finding, bool) {
 	trials := room.of(c, samples, -open.Side, open.Cut)
 	for length := len(trials); length >= fewestTraces; length = evidence.Shorter(length) {
 		score := open.ended(c, trials[len(trials)-length:], since)
-		if score < recoveryShare*c.bar {
+		if score < recoveryShare*c.bar() {
 			continue
 		}
 		onset, first := evidence.Locate(trials, 1-since, in.around.prior(c, -open.Side))
 		if open.tooSoonToEnd(c, in, onset) {
+			l.ending = true
 			break
 		}
 		if after := sortedCodes(samples[first:]); !open.mayBeARun(now.Start(), len(after)) && open.undoneBy(c, after, &l.wander.Wander) {
@@ -151,7 +153,7 @@ func (o *openLatency) persists(w *window.Window, after uint32) bool {
 		if i > 0 {
 			since = min(second.At-w.At(i-1).At, filling)
 		}
-		if sum += min(p.score(second, int32(second.AtLeast(1))), screenPace*int32(since)); sum >= hopeful {
+		if sum += min(p.score(second.Durations(), int32(second.Durations().AtLeast(1))), screenPace*int32(since)); sum >= hopeful {
 			return false
 		}
 	}

@@ -96,6 +96,13 @@ func TestLosingAnImprovementThatLastedIsAnAlarm(t *testing.T) {
 	assertTold(t, "latency down, latency up", load, during(3*minute, 30*minute, times(0.3)))
 }
 
+func TestARecoverySoonAfterASlowdownGrewKeepsItsDate(t *testing.T) {
+	const grew, ended = 4*minute + 20*second, 4*minute + 42*second
+	r := run(busy.requests(during(3*minute, ended, times(3)), during(grew, ended, times(3))))
+	require.Equal(t, upAndBack, r.told())
+	assertBegan(t, r.findings[1], ended, 2*second)
+}
+
 func TestLoadPutsOffARecovery(t *testing.T) {
 	requests := busy.requests(during(3*minute, 5*minute, times(20)), since(5*minute+35*second, times(20)))
 	for around, want := range map[Surroundings]string{{}: upAndBack + ", latency up", {Loaded: true}: "latency up"} {
@@ -144,7 +151,7 @@ func TestRequestsThatStillHangAreNoRecovery(t *testing.T) {
 func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 	found := func(series int) time.Duration {
 		r := newRig()
-		*r.rules = r.rules.Among(series)
+		r.rules.Among(series)
 		require.Equal(t, "latency up", r.feed(busy.requests(since(3*minute, times(3)))).told())
 		return r.found[0]
 	}
@@ -155,7 +162,7 @@ func TestMoreSeriesNeedMoreEvidence(t *testing.T) {
 func overheads(slow ...request) string {
 	r := newRig()
 	r.series.Call = 20 * ms
-	*r.rules = r.rules.Among(10000)
+	r.rules.Among(10000)
 	r.feed(traffic{rate: 0.2, length: time.Hour}.requests(times(0.1)))
 	for i := range slow {
 		slow[i].start, slow[i].trace = slow[i].start+time.Hour, uint16(i+1)

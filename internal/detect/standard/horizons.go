@@ -1,11 +1,9 @@
 package standard
 
 import (
-	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/adaptive"
-	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/finding"
 	"github.com/otel-cpd/otel-cpd/internal/horizon"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
@@ -26,65 +24,31 @@ func (d *Detector) horizonSettings(x *series) *horizon.Settings {
 // lookFar adds a summary to its series' longer windows, and tells what they show. count is the
 // number of spans that its failures are a share of.
 func (d *Detector) lookFar(x *series, s *summary.Summary, count uint32) {
+	if x.horizon.Due(s.At) {
+		d.far = x.horizon.Close(d.horizonSettings(x), d.far[:0])
+		d.tellFar(x)
+	}
 	if count != s.Count {
 		s = new(*s)
 		s.Count = count
 	}
-	d.far = x.horizon.Add(d.horizonSettings(x), s, d.far[:0])
-	d.tellFar(x, 0)
+	x.horizon.Add(s)
 }
 
 // tellFar tells what the longer windows have found.
-func (d *Detector) tellFar(x *series, explanation adaptive.Value) {
+func (d *Detector) tellFar(x *series) {
 	for i := range d.far {
-		far := &d.far[i]
-		if finding.FarTail(far.Measure) && !far.Recovered && x.owner.slowed != 0 && (far.Onset.At-x.owner.slowed).Abs() < sameTrouble {
-			continue
+		f := &d.far[i]
+		if !finding.FarTail(f.Measure) || f.Recovered || x.owner.slowed == 0 || (f.Onset.At-x.owner.slowed).Abs() >= sameTrouble {
+			d.tell(x.owner, x, x.site.Subject, f)
 		}
-		f := adaptive.Finding{
-			Signal: far.Signal, Direction: change.Up, Onset: adaptive.Onset(far.Onset),
-			Before: far.Before, After: far.After, Unit: change.UnitMillis, Measure: far.Measure,
-			Score: far.Score, Divergence: far.Divergence, Recovered: far.Recovered, Ends: far.Ends, Cut: far.Cut, Explanation: explanation,
-		}
-		if f.Signal == change.Errors {
-			f.Unit = change.UnitShare
-		}
-		if f.Recovered {
-			f.Direction = change.Down
-		}
-		d.tell(x.owner, x, x.site.Subject, &f).Shape = far.Shape
 	}
 }
 
 // stands shows a step to the longer windows, so that they do not find it again. It reports false if
 // the step is part of a change that is theirs to tell.
 func (d *Detector) stands(x *series, f *adaptive.Finding) (stands bool) {
-	step := horizon.Step{
-		Signal: f.Signal, Up: f.Direction == change.Up, Recovered: f.Recovered, Onset: horizon.Onset(f.Onset),
-		Before: f.Before, After: f.After, Measure: f.Measure, Score: f.Score, Divergence: f.Divergence,
-	}
-	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), &step, d.far[:0])
-	d.tellFar(x, f.Explanation)
+	d.far, stands = x.horizon.Stepped(d.horizonSettings(x), f, d.far[:0])
+	d.tellFar(x)
 	return stands
-}
-
-// gauge finds how restless a typical series is, from an even sample of them.
-func (d *Detector) gauge() {
-	const every, most, fewest = 5 * time.Second, 128, 5
-	if d.clock.Now-d.gauged < every {
-		return
-	}
-	sample := make([]float64, 0, most)
-	for i := 0; i < len(d.series); i += len(d.series)/most + 1 {
-		if x := d.series[i]; x != nil && x.role == request {
-			if variance, known := x.Restlessness(); known {
-				sample = append(sample, variance)
-			}
-		}
-	}
-	if d.gauged, d.rules.Restless = d.clock.Now, 0; len(sample) >= fewest {
-		slices.Sort(sample)
-		d.rules.Restless = sample[len(sample)/2]
-	}
-	d.rules.Calm = len(sample) >= fewest && d.rules.Restless == 0
 }

@@ -3,6 +3,8 @@
 package standard
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -26,6 +28,10 @@ type Settings struct {
 	MaxFlows int
 }
 
+// mostChores is for how many series, beyond its own, a batch does work that the clock has made due. That takes
+// about 2 ms, and the rest is left to the next batches.
+const mostChores = 4000
+
 // Detector is not safe for concurrent use.
 type Detector struct {
 	settings Settings
@@ -35,6 +41,8 @@ type Detector struct {
 	}
 	rules   adaptive.Rules
 	horizon horizon.Settings
+	// ruled is the number of series that those are set for.
+	ruled int
 	// gauged is when the rules last learned how restless a typical series is.
 	gauged time.Duration
 	clock  finding.Clock
@@ -42,17 +50,17 @@ type Detector struct {
 	series   []*series // by number
 	services map[uint64]*service
 	list     []*service // in the order of their arrival, so that sweeps are repeatable
-	// untested has the services with series that got spans since their last test.
-	untested []*service
-	// second is that of the latest tests.
+	// due has the services to test after this batch, and deferred those that wait for the clock, oldest first.
+	due      []*service
+	deferred []deferral
+	// second is the clock's.
 	second uint32
 	sweep  round.Round
 	// How many series and flows there are, and how many series have been judged.
 	size, flows, judged int
 
-	scratch []adaptive.Finding
-	far     []horizon.Finding
-	found   []finding.Finding
+	scratch, far []adaptive.Finding
+	found        []finding.Finding
 }
 
 // New returns a Detector that has seen nothing.
@@ -63,7 +71,8 @@ func New(settings Settings) *Detector {
 	}
 	d.watch.Latency, d.watch.Errors = on(change.Latency), on(change.Errors)
 	d.watch.rate, d.watch.mix, d.watch.flow = on(change.Rate), on(change.Mix), on(change.Flow)
-	d.horizon = horizon.Settings{Pause: d.rules.Pause, LatencyRatio: d.rules.LatencyRatio, ErrorRate: d.rules.ErrorRate}
+	d.rules.Among(d.size)
+	d.horizon = horizon.Settings{Evidence: d.rules.Bar(), Pause: d.rules.Pause, LatencyRatio: d.rules.LatencyRatio, ErrorRate: d.rules.ErrorRate}
 	return d
 }
 
@@ -87,31 +96,41 @@ func (d *Detector) Detect(set *summary.Set, clock finding.Clock) (found []findin
 	for i := range set.Parts {
 		d.relate(&set.Parts[i])
 	}
-	d.test(false)
+	chores := mostChores + len(set.Summaries)
+	d.test(chores, false)
 	for i := range d.sweep.Due(clock.Now, time.Second, len(d.list)) {
-		d.tidy(d.list[i])
+		if chores -= d.tidy(d.list[i]); chores <= 0 {
+			break
+		}
 	}
 	return d.found, late
 }
 
 func (d *Detector) begin(clock finding.Clock) {
 	clear(d.found)
-	d.clock, d.found = clock, d.found[:0]
-	d.rules = d.rules.Among(d.size)
-	d.horizon.Evidence = d.rules.Bar()
+	d.clock, d.second, d.found = clock, uint32(clock.Now/time.Second), d.found[:0]
+	if d.ruled != d.size {
+		d.rules.Among(d.size)
+		d.ruled, d.horizon.Evidence = d.size, d.rules.Bar()
+	}
 	d.gauge()
 }
 
 // tidy does what no span will prompt: it closes the buckets of a service that has sent nothing, and
-// chooses the series of its pools.
-func (d *Detector) tidy(s *service) {
-	const reviewEvery = time.Minute
-	d.closeBuckets(s, adaptive.Bucket)
+// chooses the series of its pools. It returns the work, in series.
+func (d *Detector) tidy(s *service) (chores int) {
+	// A series that is in the cache closes bucketsPerChore in the time that it takes to fetch one.
+	const reviewEvery, bucketsPerChore = time.Minute, 8
+	chores = 1
+	if closed := d.closeBuckets(s, adaptive.Bucket); closed > 0 {
+		chores += len(s.series) * (1 + closed/bucketsPerChore)
+	}
 	d.endWarming(s)
 	if d.clock.Now-s.reviewed >= reviewEvery {
-		s.reviewed = d.clock.Now
+		s.reviewed, chores = d.clock.Now, chores+len(s.series)
 		s.reviewPools()
 	}
+	return chores
 }
 
 // tell adds a finding about a subject of s, and returns it for the caller to add to. Its examples come
@@ -119,7 +138,7 @@ func (d *Detector) tidy(s *service) {
 func (d *Detector) tell(s *service, example *series, subject change.Subject, f *adaptive.Finding) *finding.Finding {
 	at := d.clock.Time
 	c := change.Change{
-		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: change.Step,
+		Subject: subject, Signal: f.Signal, Direction: f.Direction, Shape: cmp.Or(f.Shape, change.Step),
 		Time: at(f.Onset.At), TimeLow: at(f.Onset.Low), TimeHigh: at(min(f.Onset.High, d.clock.Now)),
 		Before: f.Before, After: f.After, Unit: f.Unit, Measure: f.Measure,
 		Detector: adaptive.Name, Score: f.Score, Evidence: bic.Evidence(f.Score), Divergence: f.Divergence,
@@ -165,6 +184,6 @@ func (*Detector) Start() {}
 // Close tests the spans of the last second.
 func (d *Detector) Close(clock finding.Clock) []finding.Finding {
 	d.begin(clock)
-	d.test(true)
+	d.test(math.MaxInt, true)
 	return d.found
 }
