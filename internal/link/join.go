@@ -1,21 +1,10 @@
 package link
 
 import (
-	"math/bits"
 	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/span"
-	"github.com/otel-cpd/otel-cpd/internal/spin"
-)
-
-const (
-	// The join table has cellsPerEnd cells for each end that waited in joinWait, within bounds.
-	// Few ends are then overwritten while they wait, and a small system's table stays in the cache.
-	joinWait    = 5 * time.Second
-	cellsPerEnd = 12
-	fewestCells = 1 << 14
-	mostCells   = 1 << 19
 )
 
 // end is one end of a call or a message.
@@ -36,18 +25,6 @@ type offer struct {
 	end
 	span  *span.Span
 	waits bool
-}
-
-// joins holds ends until the other one arrives, in either order and in any batch. A newer end
-// overwrites whatever is in its place, so under overload a share of the calls is still joined.
-type joins struct {
-	mu    spin.Mutex
-	cells []end
-	// tags has a byte of each cell's key. They stay in the CPU's cache, and spare most looks at a cell.
-	tags []uint8
-	// waited ends have come since a time.
-	waited int
-	since  time.Duration
 }
 
 // countEnds sets the quota by the group's requests and calls.
@@ -143,47 +120,15 @@ func (s *Scratch) join() {
 		switch cell := &j.cells[j.place(o.key)]; {
 		case !j.mayHave(o.key) || cell.key != o.key || cell.caller == o.caller:
 			if o.waits {
-				j.put(&o.end)
-				j.waited++
+				j.wait(&o.end)
 			}
 		case o.caller:
+			*j.wasAnswered(o.site) = true
 			s.measureEdge(&o.end, cell, o.span)
 			j.put(&o.end)
 		default:
+			*j.wasAnswered(cell.site) = true
 			s.measureEdge(cell, &o.end, o.span)
-		}
-	}
-}
-
-func (j *joins) place(key uint64) uint64 { return key & uint64(len(j.tags)-1) }
-
-// tagOf takes bits that neither the place nor the quota goes by.
-func tagOf(key uint64) uint8 { return uint8(key>>24) | 1 }
-
-func (j *joins) mayHave(key uint64) bool { return j.tags[j.place(key)] == tagOf(key) }
-
-func (j *joins) put(e *end) { j.cells[j.place(e.key)], j.tags[j.place(e.key)] = *e, tagOf(e.key) }
-
-func (j *joins) fit(now time.Duration) {
-	if now-j.since > joinWait {
-		if size := len(j.cells); size > fewestCells && 4*j.waited*cellsPerEnd < size {
-			j.resize(size / 2)
-		}
-		j.waited, j.since = 0, now
-	}
-	if size := min(max(j.waited*cellsPerEnd, fewestCells), mostCells); size > len(j.cells) {
-		j.resize(size)
-	}
-}
-
-// resize rounds the size up to a power of two, and keeps the ends that fit.
-func (j *joins) resize(size int) {
-	old := j.cells
-	size = 1 << bits.Len(uint(size-1))
-	j.cells, j.tags = make([]end, size), make([]uint8, size)
-	for i := range old {
-		if old[i].site != nil {
-			j.put(&old[i])
 		}
 	}
 }

@@ -300,8 +300,8 @@ func TestWhatWaitsGrowsWithTrafficAndIsBounded(t *testing.T) {
 	require.Equal(t, 5000, count(send(140_000, 145_000, request), "a R has"))
 	assert.Zero(t, count(send(0, 5000, request), "a R has"), "the oldest gave way")
 
-	for call.to = 10_000; call.to < 200_000; call.to += 10_000 {
+	for call.to = 10_000; call.to < 1_000_000; call.to += 10_000 {
 		send(0, 1, call)
 	}
-	assert.Len(t, l.joins.cells, fewestCells)
+	assert.Equal(t, fewestCells, cap(l.joins.cells))
 }

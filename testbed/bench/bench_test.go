@@ -51,24 +51,15 @@ func TestNoAllocationPerSpan(t *testing.T) {
 	require.Greater(t, c.SpanMetrics.Allocations, 1.0, "the count would not notice one allocation a span")
 }
 
-// The table that joins calls follows the traffic and not the series, so both fleets have the same. Where requests call
-// nothing, the whole heap has to fit too, that table included.
 func TestSeriesFitsSixteenKiB(t *testing.T) {
 	const series = 1000
 	for _, calls := range []bool{false, true} {
-		half, err := MeasureScale(t.Context(), Fleet{Series: series / 2, Extra: 2, Calls: calls}, FullHistory)
+		scale, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
 		require.NoError(t, err)
-		whole, err := MeasureScale(t.Context(), Fleet{Series: series, Calls: calls}, FullHistory)
-		require.NoError(t, err)
-		require.InEpsilon(t, series, whole.Series, 0.1)
-		each := int((whole.Bytes-whole.Empty)-(half.Bytes-half.Empty)) / (whole.Series - half.Series)
+		require.InEpsilon(t, series, scale.Series, 0.1)
+		each := int(scale.Bytes-scale.Empty) / scale.Series
 		t.Logf("calls %t: %d bytes a series", calls, each)
 		require.LessOrEqual(t, each, 16<<10, "calls: %t", calls)
 		require.Greater(t, each, 8<<10, "the windows were not full")
-		all := int(whole.Bytes-whole.Empty) / whole.Series
-		t.Logf("calls %t: %d bytes a series of the whole heap", calls, all)
-		if !calls {
-			require.LessOrEqual(t, all, 16<<10)
-		}
 	}
 }

@@ -30,8 +30,6 @@ const FullHistory = 8 * time.Minute
 // Fleet is services of 20 series, each with two spans a second. With Calls each also has an overhead.
 type Fleet struct {
 	Series int
-	// Extra is added to those two spans.
-	Extra float64
 	// Calls makes each request call two statements of a database and an operation of another service.
 	// Without it, every series is one of requests that call nothing.
 	Calls bool
@@ -45,7 +43,7 @@ func (f Fleet) system() *synthetic.System {
 	for s := range services {
 		service := synthetic.Service{Name: name(s)}
 		for k, series := 0, 0; series < seriesPerService; k, series = k+1, series+1 {
-			operation := synthetic.Operation{Name: fmt.Sprintf("GET /api/v1/resource-%d", k), Rate: 2 + f.Extra, Median: 20 * ms}
+			operation := synthetic.Operation{Name: fmt.Sprintf("GET /api/v1/resource-%d", k), Rate: 2, Median: 20 * ms}
 			if f.Calls {
 				inner := synthetic.Operation{Name: fmt.Sprintf("GET /internal/resource-%d", k), Median: 5 * ms}
 				operation.Calls = []synthetic.Call{
