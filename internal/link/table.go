@@ -35,12 +35,19 @@ type joins struct {
 
 func (j *joins) place(key uint64) uint64 { return key & uint64(len(j.tags)-1) }
 
-// tagOf takes bits that neither the place nor the quota goes by.
-func tagOf(key uint64) uint8 { return uint8(key>>24) | 1 }
+// A tag has bits that neither the place nor the quota goes by, one that is always set, and one for a probe.
+const usedBit, probeBit = 1, 2
 
-func (j *joins) mayHave(key uint64) bool { return j.tags[j.place(key)] == tagOf(key) }
+func tagOf(key uint64) uint8 { return uint8(key>>24)&^probeBit | usedBit }
 
-func (j *joins) put(e *end) { j.cells[j.place(e.key)], j.tags[j.place(e.key)] = *e, tagOf(e.key) }
+func (j *joins) mayHave(key uint64) bool { return j.tags[j.place(key)]&^probeBit == tagOf(key) }
+
+func (j *joins) put(e *end) {
+	place := j.place(e.key)
+	if j.cells[place], j.tags[place] = *e, tagOf(e.key); j.isProbe(e) {
+		j.tags[place] |= probeBit
+	}
+}
 
 func (j *joins) wasAnswered(site *span.Site) *bool {
 	return &j.answered[site.Hash%uint64(len(j.answered))]
@@ -53,7 +60,7 @@ func (j *joins) isProbe(e *end) bool { return e.shared || (e.caller && !*j.wasAn
 func (j *joins) wait(e *end) {
 	if !j.isProbe(e) {
 		j.waited++
-	} else if cell := &j.cells[j.place(e.key)]; cell.site != nil && !j.isProbe(cell) && e.at-cell.at < joinWait {
+	} else if place := j.place(e.key); j.tags[place]&(usedBit|probeBit) == usedBit && e.at-j.cells[place].at < joinWait {
 		return
 	}
 	j.put(e)
