@@ -145,6 +145,8 @@ func (p *probe) most(block *window) float64 {
 	return (share+2*float64(p.usual))*float64(block.Timed) + spans
 }
 
+func isPaused(block *window, hits float64) bool { return hits > mostShare*float64(block.Timed)+1 }
+
 func (t *tail) weigh(settings *Settings, block *window, hits *[probes]float64) {
 	if t.known < fewestUsual {
 		return
@@ -152,12 +154,16 @@ func (t *tail) weigh(settings *Settings, block *window, hits *[probes]float64) {
 	for k := range t.probes {
 		p, count := &t.probes[k], float64(block.Timed)
 		sought := max(soughtShare, soughtFactor*float64(p.usual))
-		if (p.sum == 0 && hits[k] <= float64(p.usual)*count) || hits[k] > mostShare*count+1 || sought > 2*mostShare {
+		if (p.sum == 0 && hits[k] <= float64(p.usual)*count) || isPaused(block, hits[k]) || sought > 2*mostShare {
 			continue
 		}
 		expected := (float64(p.hits) + sought*count) / (float64(p.count) + count) * count
 		reach := settings.reach(block, hits[k])
-		p.weigh(block, hits[k], sought, min(pace(block, reach), unlikePause(block, reach, hits[k], expected)))
+		most := min(pace(block, reach), unlikePause(block, reach, hits[k], expected))
+		if isPaused(block, hits[0]) {
+			most = 0 // The few spans of a pause that get this far look just like a tail.
+		}
+		p.weigh(block, hits[k], sought, most)
 	}
 }
 

@@ -77,3 +77,18 @@ func TestABlipOfTimeoutsIsNoTail(t *testing.T) {
 		assert.Empty(t, tr.run(seed, 12*minute))
 	}
 }
+
+// Only a few spans of each pause reach the further cuts, as those of a slow tail would.
+func TestTheSlowestSpansOfPausesInARowAreNoTail(t *testing.T) {
+	tr := usual(15)
+	tr.pauseEvery = 1000 * hour
+	tr.millis = func(at time.Duration) float64 {
+		if at > 30*minute && at < 33*minute && at%(20*time.Second) < 4*time.Second {
+			return 800
+		}
+		return 100
+	}
+	for seed := range uint64(10) {
+		assert.Empty(t, tr.run(seed, 35*minute), seed)
+	}
+}
