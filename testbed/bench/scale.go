@@ -33,6 +33,9 @@ type Fleet struct {
 	// Calls makes each request call two statements of a database and an operation of another service.
 	// Without it, every series is one of requests that call nothing.
 	Calls bool
+	// Yields makes the sender give up its core between batches, as a receiver does. One that never does is
+	// stopped wherever it is, to give the garbage collector its turn.
+	Yields bool
 }
 
 func (f Fleet) system() *synthetic.System {
@@ -75,6 +78,9 @@ func MeasureScale(ctx context.Context, fleet Fleet, length time.Duration) (scale
 	var spans int
 	var total time.Duration
 	for batch := range system.Batches(length) {
+		if fleet.Yields {
+			runtime.Gosched()
+		}
 		began := time.Now()
 		if err := p.ConsumeTraces(ctx, batch); err != nil {
 			return scale, err

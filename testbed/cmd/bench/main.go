@@ -23,6 +23,7 @@ type options struct {
 	passes            int
 	series            []int
 	length            time.Duration
+	yield             bool
 }
 
 func main() {
@@ -33,6 +34,7 @@ func main() {
 	flag.IntVar(&o.passes, "passes", 0, "passes over each workload, and runs of the collector (0 for as many as a steady figure needs)")
 	flag.Func("series", "the numbers of series (default 1000,10000,100000)", o.setSeries)
 	flag.DurationVar(&o.length, "length", bench.FullHistory, "how much traffic each number of series gets, at least 3m")
+	flag.BoolVar(&o.yield, "yield", false, "give up the core between the batches of each number of series, as a receiver does")
 	flag.Parse()
 	if o.passes < 0 || o.length < 3*time.Minute {
 		flag.Usage()
@@ -129,7 +131,7 @@ func printCollector(ctx context.Context, w *bench.Workload, passes int) error {
 			}
 		}
 		without, with := slices.Sorted(slices.Values(rates[0]))[rounds/2], slices.Sorted(slices.Values(rates[1]))[rounds/2]
-		fmt.Printf("| %s | %s | %.0f,000 spans/s | %.0f,000 spans/s | %.0f%% |\n", w.Name, compression, without/1000, with/1000, 100*with/without)
+		fmt.Printf("| %s | %s | %.0fk spans/s | %.0fk spans/s | %.0f%% |\n", w.Name, compression, without/1000, with/1000, 100*with/without)
 	}
 	return nil
 }
@@ -138,7 +140,7 @@ func printSeries(ctx context.Context, o *options) error {
 	fmt.Println("\n| series | requests call | heap | per series | per span | worst batch |\n|---|---|---|---|---|---|")
 	for _, series := range o.series {
 		for i, calls := range []string{"nothing", "a database and a service"} {
-			s, err := bench.MeasureScale(ctx, bench.Fleet{Series: series, Calls: i > 0}, o.length)
+			s, err := bench.MeasureScale(ctx, bench.Fleet{Series: series, Calls: i > 0, Yields: o.yield}, o.length)
 			if err != nil {
 				return err
 			}
