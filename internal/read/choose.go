@@ -2,6 +2,7 @@ package read
 
 import (
 	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/span"
@@ -22,7 +23,10 @@ type choice struct {
 type bitset []uint64
 
 func (b bitset) emptied(members int) bitset {
-	return append(b[:0], make(bitset, 1<<bits.Len(uint(members)))...)
+	words := 1 << bits.Len(uint(members))
+	b = slices.Grow(b[:0], words)[:words]
+	clear(b)
+	return b
 }
 
 func (b bitset) add(hash uint64)      { b[hash>>6&uint64(len(b)-1)] |= 1 << (hash % 64) }
