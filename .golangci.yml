@@ -50,6 +50,7 @@ linters:
             - github.com/otel-cpd/otel-cpd/internal/changespan$
             - github.com/otel-cpd/otel-cpd/internal/intern$
             - github.com/otel-cpd/otel-cpd/internal/read
+            - github.com/otel-cpd/otel-cpd/internal/scratch$
             - github.com/otel-cpd/otel-cpd/internal/span$
           deny:
             - &stages {pkg: github.com/otel-cpd/otel-cpd/, desc: a stage knows only the values that it is handed}
@@ -71,6 +72,7 @@ linters:
             - github.com/otel-cpd/otel-cpd/internal/change$
             - github.com/otel-cpd/otel-cpd/internal/intern$
             - github.com/otel-cpd/otel-cpd/internal/measure$
+            - github.com/otel-cpd/otel-cpd/internal/scratch$
             - github.com/otel-cpd/otel-cpd/internal/span$
             - github.com/otel-cpd/otel-cpd/internal/spin$
           deny: *plain
@@ -83,6 +85,7 @@ linters:
             - github.com/otel-cpd/otel-cpd/internal/intern$
             - github.com/otel-cpd/otel-cpd/internal/measure$
             - github.com/otel-cpd/otel-cpd/internal/round$
+            - github.com/otel-cpd/otel-cpd/internal/scratch$
             - github.com/otel-cpd/otel-cpd/internal/span$
             - github.com/otel-cpd/otel-cpd/internal/summary$
           deny: *plain

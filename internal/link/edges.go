@@ -5,7 +5,7 @@ import (
 
 	"github.com/otel-cpd/otel-cpd/internal/change"
 	"github.com/otel-cpd/otel-cpd/internal/intern"
-	"github.com/otel-cpd/otel-cpd/internal/measure"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -31,13 +31,13 @@ func (s *Scratch) measureEdge(caller, callee *end, x *span.Span) {
 	case s.shares.Has(caller.site.Hash):
 		return // Its parent is the server that has the same ID as this call.
 	}
-	part := measure.Part{From: caller.site, To: callee.site, Relation: span.Answer, Failed: callee.failed, End: caller.at}
+	part := scratch.Next(&s.out.Parts)
+	part.From, part.To, part.Relation, part.Failed, part.End = caller.site, callee.site, span.Answer, callee.failed, caller.at
 	if caller.role == span.Producer || callee.role == span.Consumer {
 		part.Relation, part.End = span.Message, min(callee.at, s.group.Now)
 		if callee.role == span.Consumer && caller.role.Calls() {
 			s.measureWait(caller, callee, x)
 		}
-		s.out.Parts = append(s.out.Parts, part)
 		return
 	}
 	part.Time, part.Outside = callee.duration, max(caller.duration-callee.duration, 0)
@@ -45,12 +45,10 @@ func (s *Scratch) measureEdge(caller, callee *end, x *span.Span) {
 		part.End = callee.at // A server's clock is the better one.
 	}
 	part.End = min(part.End, s.group.Now)
-	s.out.Parts = append(s.out.Parts, part)
 	if apart && caller.role == span.Client && callee.role == span.Server && !caller.failed && !callee.failed {
 		site := s.between(caller.site, callee.site.ServiceHash, change.Subject{Service: callee.site.Service})
-		s.out.Measurements = append(s.out.Measurements, measure.Measurement{
-			Site: site, Span: x, End: part.End, Duration: max(part.Outside, leastOverhead), Served: callee.duration,
-		})
+		m := scratch.Next(&s.out.Measurements)
+		m.Site, m.Span, m.End, m.Duration, m.Served = site, x, part.End, max(part.Outside, leastOverhead), callee.duration
 	}
 }
 
@@ -60,9 +58,8 @@ func (s *Scratch) measureWait(producer, consumer *end, x *span.Span) {
 	site := s.between(producer.site, consumer.site.Hash, subject)
 	sent, taken := producer.at-producer.duration, consumer.at-consumer.duration
 	wait := s.offsets.correct(site.Hash, uint64(producer.sender)<<32|uint64(consumer.sender), taken-sent) - producer.duration
-	s.out.Measurements = append(s.out.Measurements, measure.Measurement{
-		Site: site, Span: x, End: min(consumer.at, s.group.Now), Duration: max(wait, leastWait),
-	})
+	m := scratch.Next(&s.out.Measurements)
+	m.Site, m.Span, m.End, m.Duration = site, x, min(consumer.at, s.group.Now), max(wait, leastWait)
 }
 
 // between returns the site of a subject, whose hash is given, with the service of from as its caller.

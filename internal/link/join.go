@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -34,11 +35,7 @@ func (s *Scratch) countEnds() {
 	if q.Begin(span.Covered(size, g.Newest-g.Oldest)); s.everything || q.Fits(size) {
 		return
 	}
-	for i := range g.Spans {
-		if x := &g.Spans[i]; x.Role != span.Internal {
-			q.Count(x.Site, 1)
-		}
-	}
+	q.CountSpans(g.Spans)
 	for i := range g.Crowds {
 		q.Count(g.Crowds[i].Site, len(g.Crowds[i].Members))
 	}
@@ -74,8 +71,7 @@ func (s *Scratch) offer(x *span.Span, site *span.Site, top, leaf bool) {
 }
 
 func (s *Scratch) add(x *span.Span, site *span.Site, key uint64, waits bool) *offer {
-	s.offers = append(s.offers, offer{})
-	o := &s.offers[len(s.offers)-1]
+	o := scratch.Next(&s.offers)
 	o.key, o.site, o.at, o.duration, o.sender = key, site, s.group.At(&x.Brief), x.Duration, uint32(s.group.Sender)
 	o.role, o.failed, o.span, o.waits = x.Role, x.Outcome == span.Failed, x, waits
 	if x.Idle {
@@ -99,9 +95,9 @@ func (s *Scratch) pick() {
 				wanted = wanted || limit.Takes(parent) || s.joins.mayHave(parent)
 			}
 			if wanted {
-				s.picked = s.picked[:len(s.picked)+1]
-				c.Single(k, &s.picked[len(s.picked)-1])
-				s.offer(&s.picked[len(s.picked)-1], c.Site, top, false)
+				x := scratch.Next(&s.picked)
+				c.Single(k, x)
+				s.offer(x, c.Site, top, false)
 			}
 		}
 	}
@@ -123,11 +119,11 @@ func (s *Scratch) join() {
 				j.wait(&o.end)
 			}
 		case o.caller:
-			*j.wasAnswered(o.site) = true
+			j.answer(o.site)
 			s.measureEdge(&o.end, cell, o.span)
-			j.put(&o.end)
+			j.put(&o.end, j.isProbe(&o.end))
 		default:
-			*j.wasAnswered(cell.site) = true
+			j.answer(cell.site)
 			s.measureEdge(cell, &o.end, o.span)
 		}
 	}

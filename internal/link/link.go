@@ -9,6 +9,7 @@ package link
 import (
 	"github.com/otel-cpd/otel-cpd/internal/intern"
 	"github.com/otel-cpd/otel-cpd/internal/measure"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -74,8 +75,7 @@ func (l *Linker) Link(group *span.Placed, s *Scratch) *measure.Set {
 
 // measure adds the measurement of a request or a call.
 func (s *Scratch) measure(x *span.Span) *measure.Measurement {
-	s.out.Measurements = append(s.out.Measurements, measure.Measurement{})
-	m := &s.out.Measurements[len(s.out.Measurements)-1]
+	m := scratch.Next(&s.out.Measurements)
 	m.Site, m.Span, m.End, m.Failed = x.Site, x, s.group.At(&x.Brief), x.Outcome == span.Failed
 	if !x.Idle {
 		m.Duration = x.Duration
@@ -91,7 +91,7 @@ func (s *Scratch) markRepeats() {
 	for i := range s.out.Measurements {
 		if m := &s.out.Measurements[i]; m.Failed {
 			if len(s.failures) == 0 {
-				s.failures = append(s.failures, make([]uint64, remembered)...)
+				s.failures = scratch.Zeros(s.failures, remembered)
 			}
 			key := m.Span.Trace ^ m.Site.Hash
 			m.Repeat, s.failures[key%remembered] = s.failures[key%remembered] == key, key

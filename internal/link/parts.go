@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/otel-cpd/otel-cpd/internal/measure"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -86,7 +86,7 @@ func (s *Scratch) takeApart(request *node) (own time.Duration) {
 }
 
 func (s *Scratch) within(request, part *node, spent time.Duration) {
-	s.out.Parts = append(s.out.Parts, measure.Part{
-		From: request.Site, To: part.Site, Relation: span.Within, Failed: part.Outcome == span.Failed, End: s.group.At(&request.Brief), Time: spent,
-	})
+	p := scratch.Next(&s.out.Parts)
+	p.From, p.To, p.Relation = request.Site, part.Site, span.Within
+	p.Failed, p.End, p.Time = part.Outcome == span.Failed, s.group.At(&request.Brief), spent
 }

@@ -15,6 +15,8 @@ const (
 	cellsPerEnd = 12
 	fewestCells = 1 << 14
 	mostCells   = 1 << 19
+	// answerPlaces is above the default number of series. Sites that share a place only get more room.
+	answerPlaces = 1 << 14
 )
 
 // joins holds ends until the other one arrives, in either order and in any batch. A newer end
@@ -26,8 +28,8 @@ type joins struct {
 	tags []uint8
 	// unmoved has the cells from before a change of size, which cannot be found until they are moved.
 	unmoved []end
-	// answered marks the sites whose calls have met their other end. Those that share a place only get more room.
-	answered [1 << 14]bool
+	// answered marks the sites whose calls have met their other end.
+	answered [answerPlaces]bool
 	// waited ends have come since a time.
 	waited int
 	since  time.Duration
@@ -42,28 +44,30 @@ func tagOf(key uint64) uint8 { return uint8(key>>24)&^probeBit | usedBit }
 
 func (j *joins) mayHave(key uint64) bool { return j.tags[j.place(key)]&^probeBit == tagOf(key) }
 
-func (j *joins) put(e *end) {
+func (j *joins) put(e *end, probe bool) {
 	place := j.place(e.key)
-	if j.cells[place], j.tags[place] = *e, tagOf(e.key); j.isProbe(e) {
+	if j.cells[place], j.tags[place] = *e, tagOf(e.key); probe {
 		j.tags[place] |= probeBit
 	}
 }
 
-func (j *joins) wasAnswered(site *span.Site) *bool {
-	return &j.answered[site.Hash%uint64(len(j.answered))]
-}
+// answer notes that a call of a site has met its other end.
+func (j *joins) answer(site *span.Site) { j.answered[site.Hash%answerPlaces] = true }
 
 // isProbe reports whether an end waits only in case, as the calls to a database do.
-func (j *joins) isProbe(e *end) bool { return e.shared || (e.caller && !*j.wasAnswered(e.site)) }
+func (j *joins) isProbe(e *end) bool {
+	return e.shared || (e.caller && !j.answered[e.site.Hash%answerPlaces])
+}
 
 // wait puts in an end that found no other. A probe gets only the room that the others leave.
 func (j *joins) wait(e *end) {
-	if !j.isProbe(e) {
+	probe := j.isProbe(e)
+	if !probe {
 		j.waited++
 	} else if place := j.place(e.key); j.tags[place]&(usedBit|probeBit) == usedBit && e.at-j.cells[place].at < joinWait {
 		return
 	}
-	j.put(e)
+	j.put(e, probe)
 }
 
 // fit gives the table the size that the traffic needs. To move a large one at once would hold a batch for 25 ms.
@@ -88,7 +92,7 @@ func (j *joins) fit(now time.Duration) {
 func (j *joins) move() {
 	for i := range j.unmoved[:fewestCells] {
 		if e := &j.unmoved[i]; e.site != nil && j.tags[j.place(e.key)] == 0 {
-			j.put(e)
+			j.put(e, j.isProbe(e))
 		}
 	}
 	if j.unmoved = j.unmoved[fewestCells:]; len(j.unmoved) == 0 {

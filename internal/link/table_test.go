@@ -17,7 +17,7 @@ func TestProbesGetOnlyTheRoomThatOtherEndsLeave(t *testing.T) {
 	} {
 		var j joins
 		j.fit(0)
-		*j.wasAnswered(call.site) = true
+		j.answer(call.site)
 		j.wait(&call)
 		for probe.key = range uint64(mostCells) {
 			j.wait(&probe)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/intern"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -51,7 +52,7 @@ func (n *node) isRequest() bool { return n.Role.Serves() && !n.inner }
 // emptied returns a table of zeros with room for n entries. Most of it is gaps, as a probe that
 // finds another entry costs more than clearing many.
 func emptied(table []int32, n int) []int32 {
-	return append(table[:0], make([]int32, 8<<bits.Len(uint(n)))...)
+	return scratch.Zeros(table, 8<<bits.Len(uint(n)))
 }
 
 // keyOf is quicker than span.Key, and mixes enough for one tree.
@@ -100,8 +101,7 @@ func (s *Scratch) grow() {
 }
 
 func (t *tree) add(x *span.Span, measured bool) {
-	t.nodes = append(t.nodes, node{})
-	n := &t.nodes[len(t.nodes)-1]
+	n := scratch.Next(&t.nodes)
 	n.Span, n.key, n.measured = x, keyOf(x.Trace, x.ID()), measured
 	n.parent, n.request, n.outer, n.firstPart = none, none, none, none
 	if x.ID() != 0 {

@@ -2,9 +2,9 @@ package read
 
 import (
 	"math/bits"
-	"slices"
 	"time"
 
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -22,12 +22,7 @@ type choice struct {
 // bitset is a set of hashes, in which up to one in 64 of those that were never added is found too.
 type bitset []uint64
 
-func (b bitset) emptied(members int) bitset {
-	words := 1 << bits.Len(uint(members))
-	b = slices.Grow(b[:0], words)[:words]
-	clear(b)
-	return b
-}
+func (b bitset) emptied(members int) bitset { return scratch.Zeros(b, 1<<bits.Len(uint(members))) }
 
 func (b bitset) add(hash uint64)      { b[hash>>6&uint64(len(b)-1)] |= 1 << (hash % 64) }
 func (b bitset) has(hash uint64) bool { return b[hash>>6&uint64(len(b)-1)]>>(hash%64)&1 != 0 }
@@ -55,9 +50,7 @@ func (p *pass) choose() {
 		}
 		return
 	}
-	for i := range spans {
-		c.quota.Count(spans[i].Site, 1)
-	}
+	c.quota.CountSpans(spans)
 	for _, crowd := range p.crowds.list {
 		c.quota.Count(&crowd.site.Site, crowd.count)
 	}

@@ -5,6 +5,7 @@ import (
 
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -125,7 +126,7 @@ func (p *pass) addUsual(e *entry, at *site) {
 
 // add adds such a one as a span by itself.
 func (p *pass) add(e *entry, at *site) *span.Span {
-	s := p.next()
+	s := scratch.Next(&p.batch.Spans)
 	s.Brief, s.Site, s.Traits, s.Role, s.Idle, s.LocalParent = e.Brief, &at.Site, p.labels.plain, e.role(), at.idle, e.localParent
 	if e.linked && (s.Role == span.Consumer || s.Idle) {
 		s.Link = firstLink(p.spanAt(e.Index).Links())

@@ -8,6 +8,7 @@ import (
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
 	"github.com/otel-cpd/otel-cpd/internal/read/prefetch"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 )
 
@@ -109,15 +110,6 @@ func (p *pass) readResource(from ptrace.ResourceSpans, r *resource) {
 	clear(p.from)
 }
 
-// next adds an empty span to the batch.
-func (p *pass) next() *span.Span {
-	b := p.batch
-	b.Spans = b.Spans[:len(b.Spans)+1]
-	s := &b.Spans[len(b.Spans)-1]
-	*s = span.Span{}
-	return s
-}
-
 // readSteps reads those that were chosen.
 func (p *pass) readSteps() {
 	for _, chosen := range p.steps {
@@ -130,7 +122,7 @@ func (p *pass) readSteps() {
 		if duration == invalid || (p.service.rules != 0 && p.filter.excludes(p.service.rules, raw, hash, from.Attributes(), p.resource)) {
 			continue
 		}
-		s := p.next()
+		s := scratch.Next(&p.batch.Spans)
 		s.End, s.Duration, s.Trace, s.Parent = int64(from.EndTimestamp()), duration, chosen.trace, idOf(from.ParentSpanID())
 		s.Ref.TraceID, s.Ref.SpanID, s.Weight, s.Index = from.TraceID(), from.SpanID(), 1, chosen.index
 		s.Site, s.Role = p.name(raw, hash, stepKind).step, span.Internal

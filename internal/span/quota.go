@@ -57,6 +57,15 @@ func (q *Quota) Count(site *Site, spans int) {
 	q.most = max(q.most, *count)
 }
 
+// CountSpans adds the requests and calls among some spans.
+func (q *Quota) CountSpans(spans []Span) {
+	for i := range spans {
+		if s := &spans[i]; s.Role != Internal {
+			q.Count(s.Site, 1)
+		}
+	}
+}
+
 // Of returns the limit of a site.
 func (q *Quota) Of(site *Site) Limit { return q.limit(q.counts[uint8(site.Hash)]) }
 

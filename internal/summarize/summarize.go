@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/otel-cpd/otel-cpd/internal/measure"
+	"github.com/otel-cpd/otel-cpd/internal/scratch"
 	"github.com/otel-cpd/otel-cpd/internal/span"
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 )
@@ -69,9 +70,7 @@ func (z *Summarizer) stepOf(at time.Duration) time.Duration {
 
 // clearIndex makes room for n entries, and returns the mask of a place.
 func (z *Summarizer) clearIndex(n int) uint64 {
-	size := 2 << bits.Len(uint(n))
-	z.index = slices.Grow(z.index[:0], size)[:size]
-	clear(z.index)
+	z.index = scratch.Zeros(z.index, 2<<bits.Len(uint(n)))
 	return uint64(len(z.index) - 1)
 }
 
@@ -105,9 +104,9 @@ func (z *Summarizer) listsOf(site *span.Site, at time.Duration) *lists {
 	for place := scatter(site.Hash, at); ; place++ {
 		entry := &z.index[place&uint64(len(z.index)-1)]
 		if *entry == 0 {
-			z.set.Summaries, z.first = append(z.set.Summaries, summary.Summary{}), append(z.first, lists{})
+			s := scratch.Next(&z.set.Summaries)
+			s.Site, s.At, z.first = site, at, append(z.first, lists{})
 			*entry = int32(len(z.first))
-			z.set.Summaries[*entry-1].Site, z.set.Summaries[*entry-1].At = site, at
 		} else if s := &z.set.Summaries[*entry-1]; s.At != at || s.Site.Hash != site.Hash {
 			continue
 		}
@@ -123,7 +122,8 @@ func (z *Summarizer) sumParts(parts []measure.Part) {
 		for place := scatter(3*p.From.Hash+p.To.Hash, at); ; place++ {
 			entry := &z.index[place&mask]
 			if *entry == 0 {
-				z.set.Parts = append(z.set.Parts, summary.Part{From: p.From, To: p.To, Relation: p.Relation, At: at})
+				sum := scratch.Next(&z.set.Parts)
+				sum.From, sum.To, sum.Relation, sum.At = p.From, p.To, p.Relation, at
 				*entry = int32(len(z.set.Parts))
 			}
 			sum := &z.set.Parts[*entry-1]
