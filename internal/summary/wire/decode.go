@@ -30,7 +30,7 @@ const (
 const (
 	siteSize    = 1 + siteTexts
 	traitsSize  = 4
-	summarySize = 36
+	summarySize = 32
 	partSize    = 8
 	doubtSize   = 4
 )
@@ -195,7 +195,7 @@ func (r *decoding) readSummary(s *summary.Summary) {
 }
 
 func (r *decoding) readSamples(s *summary.Summary) {
-	s.Samples = cut(&r.samples, r.positive(uint64(min(s.Count, summary.MaxSamples)), "number of samples"))
+	s.Samples = cut(&r.samples, r.upTo(uint64(min(s.Count, summary.MaxSamples)), "number of samples"))
 	var trace uint64
 	var failed uint32
 	for i := range s.Samples {

@@ -76,6 +76,14 @@ func TestRoundTrip(t *testing.T) {
 	}
 }
 
+// The least size of a summary bounds the number that a message may claim.
+func TestTheSmallestSummariesAreRead(t *testing.T) {
+	set := summary.Set{Summaries: slices.Repeat([]summary.Summary{{Site: sites()[0], Count: 1, Weight: 1}}, 100)}
+	decoded, err := NewDecoder(16).Decode(encode(set))
+	require.NoError(t, err)
+	assert.Equal(t, set, decoded)
+}
+
 // A field that is added to one of these would be left behind unnoticed.
 func TestEveryFieldIsKnown(t *testing.T) {
 	for kind, fields := range map[reflect.Type]int{
@@ -143,7 +151,7 @@ func TestImpossibleValuesAreRefused(t *testing.T) {
 		"time":                        func(s *summary.Summary, _ *summary.Part) { s.At = -time.Second },
 		"time of a sample":            func(s *summary.Summary, _ *summary.Part) { s.Samples[0].End += time.Second },
 		"duration of a sample":        func(s *summary.Summary, _ *summary.Part) { s.Samples[0].Code = -1 },
-		"number of samples":           func(s *summary.Summary, _ *summary.Part) { s.Samples = nil },
+		"number of samples":           func(s *summary.Summary, _ *summary.Part) { s.Samples = make([]summary.Sample, summary.MaxSamples+1) },
 		"order of samples":            func(s *summary.Summary, _ *summary.Part) { slices.Reverse(s.Samples) },
 		"order of bins":               func(s *summary.Summary, _ *summary.Part) { slices.Reverse(s.Bins) },
 		"count of a bin":              func(s *summary.Summary, _ *summary.Part) { s.Bins[0].Count += s.Count },
@@ -174,7 +182,7 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		for _, s := range set.Summaries {
-			require.True(t, s.Failures <= s.Count && s.FailedWeight <= s.Weight && s.Busy >= 0 && len(s.Samples) > 0 && len(s.Samples) <= summary.MaxSamples)
+			require.True(t, s.Failures <= s.Count && s.FailedWeight <= s.Weight && s.Busy >= 0 && len(s.Samples) <= summary.MaxSamples)
 			require.True(t, slices.IsSortedFunc(s.Samples, func(a, b summary.Sample) int { return int(a.Trace) - int(b.Trace) }))
 			require.True(t, slices.IsSortedFunc(s.Bins, func(a, b summary.Bin) int { return int(a.Index) - int(b.Index) }))
 		}
