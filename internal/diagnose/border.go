@@ -52,10 +52,7 @@ func (q *inquiry) bordersOf(s *service) []border {
 		for i, p := range n.parts {
 			answer(way{n, i}, p.to.Service)
 		}
-		if !n.calls() || n.site.Peer == "" || n.site.Pool {
-			continue
-		}
-		if callee, _ := q.callee(n, trail{peer: n.site}); callee.kind != change.Traced {
+		if callee, ok := q.dependencyOf(n); ok {
 			c := q.compare(n)
 			add(callee, share{Count: c.before.Count, Outside: c.before.Time}, share{Count: c.after.Count, Outside: c.after.Time})
 		}

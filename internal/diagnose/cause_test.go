@@ -74,6 +74,38 @@ func TestHeadlines(t *testing.T) {
 	}
 }
 
+// A timeout breaks its connection, so the check before the next use of that can be the first to alarm.
+func TestTheCallThatSuffersMostSpeaksForADependency(t *testing.T) {
+	calling := func(peer string, reset, insert use) system {
+		reset.to, reset.name, insert.to, insert.name = peer, "reset", peer, "INSERT"
+		return system{
+			{service: "orders", rate: 20, own: 1, uses: []use{reset, insert, {to: "other-db", millis: 1}}},
+			{service: "stock", own: 0.01},
+		}
+	}
+	sound, timesOut := use{millis: 1}, use{millis: 1000, failing: 1}
+	for name, c := range map[string]struct {
+		peer          string
+		signal        change.Signal
+		reset, insert use
+		cause         string
+	}{
+		"failing and slower":         {"db", change.Errors, use{millis: 9, failing: 0.35}, timesOut, "^INSERT .* slower, 1 ms to 1 s, and fails"},
+		"failing as often":           {"db", change.Errors, use{millis: 1, failing: 1}, timesOut, "^INSERT "},
+		"slower":                     {"db", change.Latency, use{millis: 9}, use{millis: 500}, "^INSERT .* 1 ms to 500 ms"},
+		"the other suffers less":     {"db", change.Latency, use{millis: 90}, use{millis: 50}, "^reset "},
+		"the other is hardly slower": {"db", change.Latency, use{millis: 1.5}, use{millis: 1.9}, "^reset "},
+		"the other does not fail":    {"db", change.Errors, use{millis: 1, failing: 0.35}, use{millis: 1000}, "^reset .* fails"},
+		"a traced callee":            {"stock", change.Errors, use{millis: 1, failing: 0.35}, use{millis: 1, failing: 1}, "^reset "},
+	} {
+		after := calling(c.peer, c.reset, c.insert).with("orders", func(o *operation) { o.uses[2] = use{to: "other-db", millis: 1, failing: 1, calls: 3} })
+		alarm := found(change.Subject{Service: change.Service{Name: "orders"}, Operation: "reset", Kind: change.Call, Peer: c.peer}, c.signal, onset)
+		h := newRig().run(calling(c.peer, sound, sound), onset).run(after, onset+15*time.Second).tell(alarm).Headlines[0]
+		assert.Equal(t, c.peer, h.Suspect.Name, name)
+		assert.Regexp(t, c.cause, h.Cause, name)
+	}
+}
+
 func TestAnAccountAddsUpAndMarksTheWayToTheSuspect(t *testing.T) {
 	h := troubled(slowDatabase).tell(slower("cart")).Headlines[0]
 	assert.Equal(t, change.Database, h.SuspectKind)

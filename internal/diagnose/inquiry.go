@@ -70,7 +70,7 @@ func (l *ledger) judge(f *finding.Finding, now time.Duration) verdict {
 	case f.Signal == change.Errors:
 		for _, n := range q.nodesOf(f.Subject) {
 			c := q.compare(n)
-			q.fail(n, trail{}, max(c.addedFailures(), (f.After-f.Before)/remainder)*c.after.rate())
+			q.fail(q.worstHit(n), trail{}, max(c.addedFailures(), (f.After-f.Before)/remainder)*c.after.rate())
 		}
 	default:
 		for _, n := range q.nodesOf(f.Subject) {
@@ -106,7 +106,7 @@ func (q *inquiry) blameLatency(n *node) {
 	}
 	// What slows under a flood of calls that its caller began is the caller's doing.
 	if rate := c.after.rate(); added > 0 && !q.blameFlood(n, added*rate) {
-		q.spend(n, trail{}, amount{before: c.before.mean() * rate, added: added * rate})
+		q.spend(q.worstHit(n), trail{}, amount{before: c.before.mean() * rate, added: added * rate})
 	}
 }
 

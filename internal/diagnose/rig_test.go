@@ -17,6 +17,8 @@ const onset = time.Hour + 5*time.Minute
 type use struct {
 	// to is a service with requests of its own, or a dependency, or else a step.
 	to string
+	// name is that of the call, if not "call".
+	name string
 	// calls is how many a request makes, or 1. failing is the share of them that fail.
 	calls, millis, failing float64
 	step, pool, message    bool
@@ -138,7 +140,7 @@ func (r *rig) run(s system, until time.Duration) *rig {
 
 // use adds the calls of one kind, and returns how many reach their callee.
 func (r *rig) use(s system, from *span.Site, count float64, u use) float64 {
-	subject := change.Subject{Service: from.Service, Operation: "call", Kind: change.Call, Peer: u.to}
+	subject := change.Subject{Service: from.Service, Operation: cmp.Or(u.name, "call"), Kind: change.Call, Peer: u.to}
 	if u.step {
 		subject.Operation, subject.Kind, subject.Peer = u.to, span.Step, ""
 	} else if u.pool {

@@ -107,29 +107,6 @@ func (q *inquiry) spendHere(n *node, c *comparison, t trail, spent amount) {
 	q.verdict.add(here)
 }
 
-// slowHolder returns the call to a pool's peer that has slowed most, if they have as a whole, and whether
-// any are still made.
-func (q *inquiry) slowHolder(pool *node) (slowest *node, inUse bool) {
-	const trickle = 0.05
-	var most, before, after, calls float64
-	for _, n := range pool.service.nodes {
-		if !n.calls() || n.site.Pool || n.site.Peer != pool.site.Peer {
-			continue
-		}
-		c := q.compare(n)
-		if calls += float64(c.after.Count); c.before.Count > 0 {
-			before, after = before+c.before.mean()*float64(c.after.Count), after+float64(c.after.Time)
-			if added := c.added() * float64(c.after.Count); added > most {
-				slowest, most = n, added
-			}
-		}
-	}
-	if after < slow*before {
-		slowest = nil
-	}
-	return slowest, calls > trickle*float64(q.compare(pool).after.Count)
-}
-
 // perSpan returns a part's amount for each of some spans, of which there were so many before and after.
 func perSpan(before, after, spansBefore, spansAfter float32) amount {
 	was := ratio(before, spansBefore)
