@@ -32,15 +32,18 @@ func (q *inquiry) worstHit(n *node) *node {
 	if _, ok := q.dependencyOf(n); !ok {
 		return n
 	}
-	worst := n
+	worst, most, failing := n, q.suffering(n), max(q.compare(n).addedFailures()/shown, 0)
 	for other := range n.callsToPeer() {
 		c := q.compare(other)
 		sameWay := c.slower(slow)
 		if q.finding.Signal == change.Errors {
-			sameWay = c.addedFailures() > max(q.compare(n).addedFailures()/shown, 0)
+			sameWay = c.addedFailures() > failing
 		}
-		if sameWay && q.suffering(other) > q.suffering(worst) {
-			worst = other
+		if !sameWay {
+			continue
+		}
+		if suffering := q.suffering(other); suffering > most {
+			worst, most = other, suffering
 		}
 	}
 	return worst
