@@ -12,27 +12,17 @@ import (
 	"github.com/otel-cpd/otel-cpd/internal/summary"
 )
 
-// summarizeAll runs the stages up to the summary, and adds the result to a merger on the clock of the spans.
-func summarizeAll(t *testing.T, batches []ptrace.Traces, into *summary.Merger) {
+// summarizeAll runs the stages up to the summary, and hands on each result on the clock of the spans.
+func summarizeAll(t *testing.T, batches []ptrace.Traces, take func(*summary.Set)) {
 	p := start(t, defaults())
 	s := p.borrow()
 	for _, batch := range batches {
 		p.reader.Read(batch, &s.batch)
 		s.groups = p.placer.Divide(&s.batch, s.groups[:0])
 		for i := range s.groups {
-			placed := p.placer.Place(&s.groups[i], &s.batch.Skipped)
-			set := s.summarizer.Summarize(&placed, p.linker.Link(&placed, &s.scratch))
-			origin := time.Duration(placed.Origin)
-			for k := range set.Summaries {
-				set.Summaries[k].At += origin
-				for n := range set.Summaries[k].Samples {
-					set.Summaries[k].Samples[n].End += origin
-				}
-			}
-			for k := range set.Parts {
-				set.Parts[k].At += origin
-			}
-			into.Add(set)
+			set := p.summarize(s, &s.groups[i])
+			set.Shift(time.Duration(s.placed.Origin))
+			take(set)
 		}
 	}
 }
@@ -63,7 +53,7 @@ func TestTheSummariesOfPartsMergeIntoThoseOfTheWhole(t *testing.T) {
 			}
 			return set
 		}
-		summarizeAll(t, w.batches(), &merger)
+		summarizeAll(t, w.batches(), merger.Add)
 		whole := exact()
 		for part := range parts {
 			batches := w.batches()
@@ -72,7 +62,7 @@ func TestTheSummariesOfPartsMergeIntoThoseOfTheWhole(t *testing.T) {
 					resource.ScopeSpans().At(0).Spans().RemoveIf(func(x ptrace.Span) bool { return int(x.TraceID()[3])%parts != part })
 				}
 			}
-			summarizeAll(t, batches, &merger)
+			summarizeAll(t, batches, merger.Add)
 		}
 		merged := exact()
 		require.Greater(t, len(whole.Summaries), 1000)

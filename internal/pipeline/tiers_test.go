@@ -9,10 +9,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.opentelemetry.io/collector/pdata/ptrace"
 
+	"github.com/otel-cpd/otel-cpd/internal/summary"
 	"github.com/otel-cpd/otel-cpd/internal/summary/wire"
 )
 
-// disorderly runs a random tree of spans of every kind. They overlap, outlast their parents, fail, and share or lack IDs.
+// disorderly runs a random tree of spans of every kind. They overlap, outlast their parents, fail, share IDs and lack parents.
 func disorderly(s *scope, depth int) {
 	s.work([]float64{0, 0.01, 3, 3, 3, 40, 2000}[s.IntN(7)])
 	for range s.IntN(depth + 1) {
@@ -41,7 +42,7 @@ func TestTheCentreCanReadWhateverTheStagesGive(t *testing.T) {
 	var encoder wire.Encoder
 	var sampleless, parts int
 	for seed := range uint64(6) {
-		w, p, decoder := newWorld(seed), start(t, defaults()), wire.NewDecoder(1000)
+		w, decoder := newWorld(seed), wire.NewDecoder(1000)
 		w.busier, w.sorted, w.skew["cart2"] = []float64{1, 50}[seed%2], seed%3 == 0, time.Duration(seed)*300*ms
 		for i := range 3000 {
 			at := time.Duration(float64(i) * float64(50*ms) / w.busier)
@@ -50,23 +51,16 @@ func TestTheCentreCanReadWhateverTheStagesGive(t *testing.T) {
 			root.trace[0], root.now = w.Uint64(), at
 			root.serve("web1", "plain", works(1))
 		}
-		s := p.borrow()
-		for _, batch := range w.batches() {
-			p.reader.Read(batch, &s.batch)
-			s.groups = p.placer.Divide(&s.batch, s.groups[:0])
-			for i := range s.groups {
-				set := p.summarize(s, &s.groups[i])
-				set.Shift(time.Duration(s.placed.Origin))
-				decoded, err := decoder.Decode(encoder.Append(nil, set))
-				require.NoError(t, err, "seed %d", seed)
-				parts += len(decoded.Parts)
-				for k := range decoded.Summaries {
-					if len(decoded.Summaries[k].Samples) == 0 {
-						sampleless++
-					}
+		summarizeAll(t, w.batches(), func(set *summary.Set) {
+			decoded, err := decoder.Decode(encoder.Append(nil, set))
+			require.NoError(t, err, "seed %d", seed)
+			parts += len(decoded.Parts)
+			for k := range decoded.Summaries {
+				if len(decoded.Summaries[k].Samples) == 0 {
+					sampleless++
 				}
 			}
-		}
+		})
 	}
 	assert.Positive(t, parts)
 	assert.Positive(t, sampleless, "the traffic is busy enough for earlier batches to beat all the samples of a later one")
